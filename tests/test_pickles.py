@@ -1,0 +1,50 @@
+"""Objects pickled by the first release open whole, and still work. Never write the file anew."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import btclust
+from btclust.core.preliminaries import TOY_NAMES, toy_flights
+
+FLEETS = [0, 1, 0, 0, 1, 1, 0, 1]
+
+
+@pytest.fixture(scope="module")
+def old():
+    return pickle.loads(Path(__file__).with_name("pickles_version_1.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["bitset", "sparse", "unindexed"])
+def test_tensors(old, name):
+    X = old[name]
+    assert (X.to_dense() == toy_flights()).all()
+    assert [list(names) for names in X.names] == list(TOY_NAMES)
+    assert btclust.cluster(X, 2).error == 14
+    assert btclust.saboteur(X, 2, mode="month", updates=True).error == 14
+
+
+def test_results(old, tmp_path):
+    assert old["result"].labels.tolist() == old["result"].predict(old["sparse"]).tolist() == FLEETS
+    assert old["dated_result"].predict(old["dated"]).tolist() == FLEETS
+    assert old["by_month"].predict(old["bitset"]).tolist() == [1, 1, 1, 0, 0]
+    assert old["ranked"].apply(old["bitset"]).error == old["ranked"].error == 90
+    assert (old["selection"].best.error, old["selection"].to_frame().k.tolist()) == (4, [0, 1, 2, 3])
+    assert "FLL" in str(btclust.summary(old["result"]))
+    btclust.save(old["result"], tmp_path / "model.npz")
+    assert btclust.load(tmp_path / "model.npz").labels.tolist() == FLEETS
+
+
+def test_estimators(old):
+    assert old["estimator"].predict(old["slices"]).tolist() == FLEETS
+    assert old["estimator"].score(old["bitset"]) == -14
+    assert old["estimator"].transform(old["sparse"]).argmin(axis=1).tolist() == FLEETS
+    assert old["unfitted"].fit(old["bitset"]).n_clusters_ == 3
+
+
+def test_planted_data(old):
+    fresh = btclust.planted((6, 7, 8), 2)
+    assert type(old["planted"]) is type(fresh)
+    assert np.array_equal(old["planted"].X.coords(), fresh.X.coords())
