@@ -52,5 +52,5 @@ bench: .venv/.dev
 	touch $@
 
 .venv/.dev: settings.ini | .venv/bin/python
-	.venv/bin/python -m pip install -q --no-compile -e '.[dev,experiments,dask,parquet,excel]'
+	.venv/bin/python -m pip install -q --no-compile -e '.[dev,experiments,dask,parquet,excel,rdf]'
 	touch $@

@@ -31,7 +31,7 @@ from distributed import Client
 
 from btclust import BoolTensor, Clustering, cluster, from_dask, saboteur
 from btclust.core.tensor import store_of
-from btclust.workers import local_cluster
+from btclust.distributed.from_dask import local_cluster
 
 SIDE, K, BLOCK, NOISE = 50_000, 10, (60, 80), 0.2
 SLICE_ONES = 5_000  # about: four fifths of the block, and strays

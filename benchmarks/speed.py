@@ -26,7 +26,7 @@ from sklearn.cluster import KMeans
 from btclust import BoolTensor, cluster, planted, saboteur
 from btclust.core.lanes import pack
 from btclust.core.tensor import build_layout, store_of
-from btclust.experiments.datasets import load, locate
+from btclust.datasets.real import load, locate
 from btclust.experiments.tables import Job, fill_table, forget, read_table
 from btclust.methods.saboteur import draws
 

@@ -3,7 +3,9 @@
 The names listed here are the public API. The submodules hold their parts, and may change.
 """
 
+import sys
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 # Each name is imported on first use, so that `import btclust` loads no heavy library.
@@ -12,10 +14,10 @@ _HOMES = {
     "BoolTensor": "core.tensor",
     "BooleanTensorClustering": "estimator",
     "slices_of": "estimator",
-    "flights": "io.flights",
+    "flights": "datasets.flights",
     "load": "io.models",
     "save": "io.models",
-    "planted": "io.planted",
+    "planted": "datasets.planted",
     "read": "io.read",
     "description_length": "methods.mdl",
     "rank1_ptas": "methods.ptas",
@@ -30,7 +32,7 @@ _HOMES = {
     "plot_mdl": "views.plots",
     "plot_membership": "views.plots",
     "summary": "views.summary",
-    "from_dask": "workers",
+    "from_dask": "distributed.from_dask",
 }
 __all__ = list(_HOMES)
 
@@ -39,10 +41,10 @@ if TYPE_CHECKING:
     from btclust.core.tensor import BoolTensor as BoolTensor
     from btclust.estimator import BooleanTensorClustering as BooleanTensorClustering
     from btclust.estimator import slices_of as slices_of
-    from btclust.io.flights import flights as flights
+    from btclust.datasets.flights import flights as flights
     from btclust.io.models import load as load
     from btclust.io.models import save as save
-    from btclust.io.planted import planted as planted
+    from btclust.datasets.planted import planted as planted
     from btclust.io.read import read as read
     from btclust.methods.mdl import description_length as description_length
     from btclust.methods.ptas import rank1_ptas as rank1_ptas
@@ -57,10 +59,12 @@ if TYPE_CHECKING:
     from btclust.views.plots import plot_mdl as plot_mdl
     from btclust.views.plots import plot_membership as plot_membership
     from btclust.views.summary import summary as summary
-    from btclust.workers import from_dask as from_dask
+    from btclust.distributed.from_dask import from_dask as from_dask
 
 
 def __getattr__(name: str) -> Any:
+    if name == "paper":
+        return import_module("btclust.paper")
     if name not in _HOMES:
         raise AttributeError(f"module 'btclust' has no attribute {name!r}")
     return getattr(import_module(f"btclust.{_HOMES[name]}"), name)
@@ -68,3 +72,15 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+class _FormerHome(ModuleType):
+    """A pickle names its class's module, and those of the first release look for `Planted` in `btclust.io.planted`."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("Planted", "planted"):
+            raise AttributeError(name)
+        return getattr(import_module("btclust.datasets.planted"), name)
+
+
+sys.modules["btclust.io.planted"] = _FormerHome("btclust.io.planted")

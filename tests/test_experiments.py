@@ -9,9 +9,9 @@ from btclust import BoolTensor, planted
 from btclust.cli import main
 from btclust.experiments import contenders, datasets
 from btclust.experiments import reproduce as module
+from btclust.experiments.baselines.scoring import THRESHOLDS, rounded_errors, squared_error
 from btclust.experiments.generalisation import LEARNERS, _clean_error
 from btclust.experiments.reproduce import EXPERIMENTS, reproduce
-from btclust.experiments.scoring import THRESHOLDS, rounded_errors, squared_error
 from btclust.experiments.tables import read_table
 
 RESULTS = Path(__file__).parents[1] / "nbs" / "experiments" / "results"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from btclust.core.preliminaries import similarity
-from btclust.methods.kleinberg import KLEINBERG_RATIO, circulant, row_ratios
+from btclust.paper.kleinberg import KLEINBERG_RATIO, circulant, row_ratios
+from btclust.paper.preliminaries import similarity
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 from btclust import BoolTensor, cluster, load, planted, save, select
-from btclust.core.preliminaries import TOY_NAMES, toy_flights
 from btclust.io.models import model_bytes, read_model, write_together
+from btclust.paper.preliminaries import TOY_NAMES, toy_flights
 
 # Written once by format version 1. Never write it again: every later btclust must read it as it is.
 VERSION_1 = Path(__file__).with_name("model_version_1.npz")

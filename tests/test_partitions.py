@@ -11,11 +11,12 @@ import pandas as pd
 import pytest
 import sparse
 
-from btclust import BoolTensor, cluster, from_dask, partitions, pieces, planted, read, saboteur
+from btclust import BoolTensor, cluster, from_dask, planted, read, saboteur
 from btclust.core.counting import Counts, Prices, Sets, plain_tally
 from btclust.core.tensor import store_of
+from btclust.distributed import chunks, partitions
+from btclust.distributed.files import read_on_workers
 from btclust.io.options import NameFile
-from btclust.shares import read_on_workers
 
 
 @pytest.fixture(autouse=True)
@@ -76,7 +77,7 @@ def test_rounds_do_not_grow_with_the_data(monkeypatch):
 @pytest.mark.parametrize("whole_slices_fit", [True, False])
 @pytest.mark.parametrize("density", [0, 0.2])
 def test_arrays(density, whole_slices_fit, monkeypatch):
-    monkeypatch.setattr(pieces, "_CHUNK_BYTES", 7 * 66 * 8 * 2 if whole_slices_fit else 100)
+    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 7 * 66 * 8 * 2 if whole_slices_fit else 100)
     dense = (np.random.default_rng(0).random((7, 66, 9)) < density) * -2.5
     options = {"names": [list("abcdefg"), range(66), range(10, 19)], "mode_names": "xyz"}
     array, here = da.from_array(dense, chunks=((3, 0, 4), 40, 4)), BoolTensor.from_dense(dense, **options)

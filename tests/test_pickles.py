@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import btclust
-from btclust.core.preliminaries import TOY_NAMES, toy_flights
+from btclust.paper.preliminaries import TOY_NAMES, toy_flights
 
 FLEETS = [0, 1, 0, 0, 1, 1, 0, 1]
 

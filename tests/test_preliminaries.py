@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from btclust.core.preliminaries import boolean_cp, boolean_tucker, fold, khatri_rao, similarity, unfold
+from btclust.paper.preliminaries import boolean_cp, boolean_tucker, fold, khatri_rao, similarity, unfold
 
 
 def test_unfolding_puts_each_cell_where_the_definition_says():

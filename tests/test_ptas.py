@@ -5,9 +5,9 @@ import pytest
 import scipy.sparse
 
 from btclust import rank1_approx, rank1_ptas
-from btclust.core.preliminaries import outer, similarity
-from btclust.methods.kleinberg import KLEINBERG_RATIO, circulant
 from btclust.methods.ptas import rank1_exact
+from btclust.paper.kleinberg import KLEINBERG_RATIO, circulant
+from btclust.paper.preliminaries import outer, similarity
 
 
 def score(M, block):

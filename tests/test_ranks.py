@@ -12,10 +12,10 @@ import reference
 from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, load, save, select
-from btclust.core.preliminaries import boolean_tucker
 from btclust.experiments import datasets
 from btclust.methods.mdl import number_bits
 from btclust.methods.ranks import grow
+from btclust.paper.preliminaries import boolean_tucker
 from btclust.views.summary import as_json
 
 

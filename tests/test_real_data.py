@@ -4,7 +4,7 @@ import pytest
 import reference
 
 from btclust import cluster, saboteur
-from btclust.experiments.datasets import load
+from btclust.datasets.real import load
 
 CEILINGS = {
     "lastfm": {8: 184_820, 15: 183_780, 20: 183_150, 30: 182_150},

@@ -16,8 +16,8 @@ from distributed import Client, KilledWorker, LocalCluster
 from btclust import BoolTensor, cluster, from_dask, planted, saboteur
 from btclust.cli import main
 from btclust.core.tensor import store_of
-from btclust.partitions import Partitioned, task
-from btclust.workers import connected, local_cluster
+from btclust.distributed.from_dask import connected, local_cluster
+from btclust.distributed.partitions import Partitioned, task
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 DENSE = planted((30, 70, 24), 3, density=0.1, destructive=0.3).X.to_dense()
@@ -148,7 +148,7 @@ def test_a_scheduler_without_workers():
 
 
 def test_workers_without_the_package(address, monkeypatch):
-    monkeypatch.setattr("btclust.workers.find_spec", lambda name: None)
+    monkeypatch.setattr("btclust.distributed.from_dask.find_spec", lambda name: None)
     with pytest.raises(ImportError, match="btclust is not installed at tcp://127"):
         connected(address).__enter__()
 

@@ -1,1 +1,1 @@
-"""Files in and out, and data to try things on."""
+"""Tables, tensor files and saved models."""

@@ -1,0 +1,1 @@
+"""Tensors whose ones stay on Dask's workers."""
