@@ -19,7 +19,11 @@ _HOMES = {
     "save": "io.models",
     "planted": "datasets.planted",
     "read": "io.read",
+    "Decomposition": "methods.decompose",
+    "decompose": "methods.decompose",
     "description_length": "methods.mdl",
+    "Mixture": "methods.mixture",
+    "mixture": "methods.mixture",
     "rank1_ptas": "methods.ptas",
     "rank1_approx": "methods.rank1",
     "saboteur": "methods.saboteur",
@@ -47,6 +51,10 @@ if TYPE_CHECKING:
     from btclust.datasets.planted import planted as planted
     from btclust.io.read import read as read
     from btclust.methods.mdl import description_length as description_length
+    from btclust.methods.decompose import Decomposition as Decomposition
+    from btclust.methods.decompose import decompose as decompose
+    from btclust.methods.mixture import Mixture as Mixture
+    from btclust.methods.mixture import mixture as mixture
     from btclust.methods.ptas import rank1_ptas as rank1_ptas
     from btclust.methods.rank1 import rank1_approx as rank1_approx
     from btclust.methods.saboteur import saboteur as saboteur

@@ -7,7 +7,8 @@ import pytest
 
 from btclust import BoolTensor, planted
 from btclust.cli import main
-from btclust.experiments import contenders, datasets
+from btclust.datasets import real as datasets
+from btclust.experiments import contenders
 from btclust.experiments import reproduce as module
 from btclust.experiments.baselines.scoring import THRESHOLDS, rounded_errors, squared_error
 from btclust.experiments.generalisation import LEARNERS, _clean_error

@@ -12,7 +12,7 @@ import reference
 from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, load, save, select
-from btclust.experiments import datasets
+from btclust.datasets import real as datasets
 from btclust.methods.mdl import number_bits
 from btclust.methods.ranks import grow
 from btclust.paper.preliminaries import boolean_tucker

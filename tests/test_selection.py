@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, planted, saboteur, select
-from btclust.experiments import datasets
+from btclust.datasets import real as datasets
 from btclust.methods import selection
 from btclust.methods.mdl import number_bits
 from btclust.methods.selection import METHODS, sweep_k, sweep_weight
