@@ -3,12 +3,19 @@
 import os
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
+
+Rows = Iterator[dict[str, Any]]
+
+
+def row(what: str, against: str, ours: float, theirs: float, unit: str = "s") -> dict[str, Any]:
+    """One line of the table: a figure of ours, and the yardstick measured beside it."""
+    return {"what": what, "against": against, "ours": f"{ours:.4g}", "theirs": f"{theirs:.4g}", "unit": unit}
 
 
 def seconds(job: Callable[[], object]) -> float:

@@ -11,8 +11,9 @@ import pytest
 def pytest_configure(config):
     """Compile afresh, since numba's cache misses a changed callee. All the processes of one run share the result."""
     if not hasattr(config, "workerinput"):
-        os.environ["NUMBA_CACHE_DIR"] = cache = tempfile.mkdtemp(prefix="btclust-kernels-")
-        config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+        if not os.environ.get("BTCLUST_KEEP_KERNELS"):
+            os.environ["NUMBA_CACHE_DIR"] = cache = tempfile.mkdtemp(prefix="btclust-kernels-")
+            config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
         # Tests run side by side, and a thread that spins while it waits would take a core from another.
         os.environ.update(OMP_WAIT_POLICY="passive", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="2")
         os.environ.pop("MPLBACKEND", None)
