@@ -85,7 +85,7 @@ def test_trades_are_never_overstated(density):
         gains = 3 * pool.store.overlaps(pool.blocks).dense(15) - pool.sizes[:, None]
         choice = rng.choice(len(pool), 3, replace=False)
         standings = pool.standings(choice)
-        values, evicted = pool.trades(choice, standings, 3)
+        values, evicted = pool.swaps(choice, standings, 3)
         followers = pool.followers(choice, standings, np.arange(len(pool)), evicted)
         for p in np.setdiff1d(np.arange(1, len(pool)), choice):
             rest = [gains[np.delete(choice, c)].max(axis=0) for c in range(3)]

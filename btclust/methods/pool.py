@@ -18,7 +18,7 @@ from btclust.methods.rank1 import best_side
 
 # %% ../../nbs/internals/methods/pool.ipynb #6fb23d56
 @kernel
-def _trades(table: Any, sizes: Ints, standings: Any, k: int, room: bool, reward: int, charge: int, out: Any) -> None:
+def _swaps(table: Any, sizes: Ints, standings: Any, k: int, room: bool, reward: int, charge: int, out: Any) -> None:
     """For each candidate, the value of its best trade, and the cluster that it replaces (-1: none)."""
     (starts, slices, counts), (labels, best, second), (values, evicted) = table, standings, out
     members, at_stake, fallback = np.zeros(k, np.int64), np.zeros(k, np.int64), np.zeros(k, np.int64)
@@ -165,12 +165,12 @@ class Pool:
     def standings(self, choice: Ints) -> Standings:
         return assign(self.overlaps, self.sizes, self.prices, self.store.shape[2], choice)
 
-    def trades(self, choice: Ints, standings: Standings, k: int) -> tuple[Ints, Ints]:
+    def swaps(self, choice: Ints, standings: Standings, k: int) -> tuple[Ints, Ints]:
         """For every block, the value of its best trade into a choice of at most k, and the cluster that it replaces."""
         if len(choice) == 1:  # there is no second best: put one in that every candidate beats
             standings.second[:] = -self.prices.charge * self.sizes.max() - 1
         values, evicted = out = np.empty(len(self), np.int64), np.empty(len(self), np.int64)
-        _trades(self._table, self.sizes, tuple(standings), len(choice), len(choice) < k, *self.prices, out)
+        _swaps(self._table, self.sizes, tuple(standings), len(choice), len(choice) < k, *self.prices, out)
         evicted[choice] = np.arange(len(choice))
         return values, evicted
 
@@ -203,7 +203,7 @@ class Choice:
         self.places = np.array(list(dict.fromkeys(start.tolist())))
         while True:
             self.standings = pool.standings(self.places)
-            self.values, self.evicted = pool.trades(self.places, self.standings, k)
+            self.values, self.evicted = pool.swaps(self.places, self.standings, k)
             if self.values[best := self.values.argmax()] <= 0:
                 break
             if self.evicted[best] < 0:

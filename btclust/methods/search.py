@@ -14,9 +14,9 @@ from btclust.core.clustering import Clustering, clustering_of, totals
 from btclust.core.counting import Blocks, Prices, Sets
 from btclust.core.kernels import Ints, progress
 from btclust.core.tensor import BoolTensor, store_of
+from btclust.methods.candidates import costly_slices, offshoots, thin_candidates
 from btclust.methods.pool import Choice, Pool
 from btclust.methods.rank1 import slice_fits
-from btclust.methods.seeds import costly_slices, offshoots, thin_seeds
 
 # %% ../../nbs/methods/02_search.ipynb #bc99e461
 def polish(pool: Pool, start: Ints, seeds: Ints, k: int, rounds: int = 30) -> Choice:
@@ -102,9 +102,9 @@ class Search:
         worth = np.minimum(totals(best - second, labels, self.k), choice.gain)  # of each centroid
         if np.median(worth) >= (self.prices.reward - self.prices.charge) * max(self.X.shape[:2]) * self.X.shape[2]:
             return choice, _NONE  # not even a line full of ones could match a typical centroid
-        kinds = [thin_seeds(pool.store, axis, self.line_ones[axis], worth.min(), self.prices) for axis in range(2)]
+        kinds = [thin_candidates(pool.store, axis, self.line_ones[axis], worth.min(), self.prices) for axis in range(2)]
         sown = [np.unique(pool.add(seeds)) for kind in kinds for seeds in kind]
-        values = pool.trades(choice.places, choice.standings, self.k)[0]
+        values = pool.swaps(choice.places, choice.standings, self.k)[0]
         seeds = np.concatenate(
             [_NONE, *(new[np.argsort(-values[new], kind="stable")[: 2 * self.k + 8]] for new in sown)]
         )
