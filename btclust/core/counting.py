@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/core/02_counting.ipynb #d4cac041
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
@@ -39,6 +39,21 @@ class Prices(NamedTuple):
     def least(self, cells: Ints) -> Ints:
         """The fewest ones that make it worth covering so many cells."""
         return self.charge * cells // self.reward + 1
+
+    def check(self, store: "Layout", largest: int | None = None) -> None:
+        """Refuse a tensor whose gains, summed over its slices, could overflow 64 bits.
+
+        `largest` is the most cells of a given block. Without it, the blocks are to be fitted to this tensor.
+        """
+        n, m, l = map(int, store.shape)
+        ones, fullest = int(store.ones.sum()), int(store.ones.max(initial=0))
+        if largest is None:  # a fitted block has a one in each line, and pays its way on some slice
+            largest = min(n * m, ones**2, self.reward * fullest // self.charge)
+        if max(self.reward * ones, self.charge * int(largest) * l) >= 2**63:
+            raise ValueError(
+                f"at weight {self.weight}, the gains of {ones:,} ones in {n:,} x {m:,} x {l:,} cells "
+                "could overflow 64-bit integers: use a smaller weight, or one with fewer decimals"
+            )
 
 # %% ../../nbs/core/02_counting.ipynb #d1a9340e
 def starts_of(sizes: ArrayLike) -> Ints:
@@ -241,6 +256,10 @@ class Layout(ABC):
     @abstractmethod
     def chunks(self) -> Iterator[Ints]:
         """The coordinates of the ones, in (ones, 3) arrays of modest size, sorted by slice, row and column."""
+
+    def map_parts(self, job: Callable[["Layout", int], Any]) -> list[Any]:
+        """`job(part, first_slice)` for each of the in-memory layouts that hold consecutive ranges of the slices."""
+        return [job(self, 0)]
 
     def transposed(self, order: tuple[int, int, int]) -> "Layout | None":
         """This tensor with its modes in another order, if the layout has a better way than rebuilding it."""
