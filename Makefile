@@ -5,10 +5,13 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # pip is told not to compile the hundreds of modules that nobody imports, so Python must keep those that it does.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint pytest export outputs docs bench
+.PHONY: demo lab test lint pytest export outputs docs bench
 
 demo: .venv/.package
 	.venv/bin/btclust demo --out btclust-demo
+
+lab: .venv/.lab
+	.venv/bin/jupyter lab --ServerApp.root_dir=. nbs/guide/01_start.ipynb
 
 test: .venv/.dev
 	$(MAKE) --no-print-directory -j2 lint pytest
@@ -34,10 +37,8 @@ outputs: export
 	.venv/bin/nbdev-clean
 	.venv/bin/python .ci/readme.py
 
-docs: .venv/.dev
-	.venv/bin/smalldocs render .
-	.venv/bin/smalldocs check .
-	echo '<!doctype html><meta http-equiv="refresh" content="0; url=nbs/index.html">' > _site/index.html
+docs:
+	$(PYTHON) .ci/site/build.py
 
 bench: .venv/.dev
 	find btclust -name '*.nb[ic]' -delete
@@ -53,4 +54,8 @@ bench: .venv/.dev
 
 .venv/.dev: settings.ini | .venv/bin/python
 	.venv/bin/python -m pip install -q --no-compile -e '.[dev,experiments,dask,parquet,excel,rdf]'
+	touch $@
+
+.venv/.lab: .venv/.dev
+	.venv/bin/python -m pip install -q -e '.[lab]'
 	touch $@

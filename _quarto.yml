@@ -11,30 +11,70 @@ website:
   page-navigation: true
   sidebar:
     style: docked
-    collapse-level: 1
+    collapse-level: 2
     contents:
       - nbs/index.ipynb
-      - nbs/00_start.ipynb
-      - section: Foundations
-        contents: nbs/core/*.ipynb
-      - section: Methods
-        contents: nbs/methods/*.ipynb
-      - section: Experiments
+      - section: Guide
         contents:
-          - nbs/io/28_planted.ipynb
-          - nbs/io/29_flights.ipynb
-          - auto: nbs/experiments/*.ipynb
-      - section: Showing results
-        contents: nbs/views/*.ipynb
-      - section: scikit-learn and Dask
-        contents: nbs/6*.ipynb
-      - section: Files
-        contents: nbs/io/[78]*.ipynb
-      - section: Command line and reference
-        contents: nbs/9*.ipynb
-      - CONTRIBUTING.md
+          - nbs/guide/01_start.ipynb
+          - nbs/guide/02_your_data.ipynb
+          - nbs/guide/03_choosing.ipynb
+          - nbs/guide/04_results.ipynb
+          - nbs/guide/05_shell.ipynb
+          - nbs/guide/06_scikit_learn.ipynb
+          - nbs/guide/07_dask.ipynb
+      - section: The paper in NumPy
+        contents:
+          - nbs/paper/01_preliminaries.ipynb
+          - nbs/paper/02_saboteur.ipynb
+          - nbs/paper/03_similarity.ipynb
+          - nbs/paper/04_kleinberg.ipynb
+          - nbs/paper/05_rank1.ipynb
+          - nbs/paper/06_ptas.ipynb
+          - nbs/paper/07_updates.ipynb
+          - nbs/paper/08_unrestricted.ipynb
+          - nbs/paper/09_mdl.ipynb
+      - section: Making it fast
+        contents:
+          - nbs/core/01_bits.ipynb
+          - nbs/core/02_counting.ipynb
+          - nbs/core/03_pruning.ipynb
+          - nbs/core/04_sparse.ipynb
+          - nbs/methods/01_saboteur.ipynb
+      - section: Beyond the paper
+        contents:
+          - nbs/methods/02_search.ipynb
+          - nbs/methods/03_selection.ipynb
+          - nbs/methods/04_ranks.ipynb
+          - nbs/methods/05_mixture.ipynb
+          - nbs/methods/06_boolean_cp.ipynb
+      - section: Evidence
+        contents:
+          - nbs/experiments/01_claims.ipynb
+          - nbs/experiments/02_planted.ipynb
+          - nbs/experiments/03_real.ipynb
+          - nbs/experiments/04_generalisation.ipynb
+          - nbs/experiments/05_speed.ipynb
+      - section: Reference
+        contents:
+          - nbs/reference/api.ipynb
+          - nbs/reference/glossary.ipynb
+          - nbs/reference/bibliography.ipynb
+      - section: Optional
+        contents:
+          - nbs/internals/index.ipynb
+          - CONTRIBUTING.md
 
 format:
   html:
-    theme: cosmo
+    theme: [cosmo, .ci/site/theme.scss]
     toc: true
+    html-math-method: mathml  # needs no script from the web
+    code-overflow: wrap
+    grid:
+      sidebar-width: 270px
+      body-width: 920px
+      margin-width: 210px
+
+filters:
+  - .ci/site/cells.lua
