@@ -6,29 +6,69 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/kernels.ipynb #edf5a45e
+import concurrent.futures
 import os
+import pickle
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, nullcontext, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.extending import register_jitable
+from numba import extending
+from numba.core import caching, event, serialize
 from numpy.typing import NDArray
 
 # %% ../../nbs/internals/core/kernels.ipynb #eda23753
+class _Checksummed(caching.CompileResultCacheImpl):
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        code = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(code), code
+
+    def rebuild(self, context: Any, stored: tuple[int, bytes]) -> Any:
+        checksum, code = stored
+        if zlib.crc32(code) != checksum:
+            raise ValueError("the cached kernel is damaged")
+        return super().rebuild(context, pickle.loads(code))
+
+
+class _ForgivingCache(caching.FunctionCache):
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # saving reads the index first, which may be damaged and read-only
+            super().save_overload(signature, compiled)
+
+# %% ../../nbs/internals/core/kernels.ipynb #5bc0b1b4
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def _refuse(*_: Any) -> None:
+    raise ValueError("btclust needs numba's compiler, which NUMBA_DISABLE_JIT has switched off: unset that variable")
+
+
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, and keep the machine code on disk where that is possible."""
-    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return _refuse
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if function.__module__ != "__main__":
-        with suppress(RuntimeError):  # numba found no folder that it may write to
-            compiled.enable_caching()
+        with suppress(RuntimeError, OSError):  # numba found no folder that it may write to
+            compiled._cache = _ForgivingCache(function)
     return compiled
 
 
@@ -36,11 +76,12 @@ def leaf_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no array. It skips reference counting, for which threads would queue."""
     return kernel(function, _nrt=False)
 
-# %% ../../nbs/internals/core/kernels.ipynb #5bc0b1b4
-Ints = NDArray[np.int64]
-Bools = NDArray[np.bool_]
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A part of a leaf kernel. Only kernels call it, so it is compiled without an entrance for Python."""
+    return extending.register_jitable(_nrt=False, error_model="numpy")(function)
 
+# %% ../../nbs/internals/core/kernels.ipynb #d3ff77e6
 @leaf_kernel
 def _fill_groups(keys: Ints, starts: Ints, order: Ints) -> None:
     for key in keys:
@@ -52,12 +93,73 @@ def _fill_groups(keys: Ints, starts: Ints, order: Ints) -> None:
         starts[key + 1] += 1
 
 
-@register_jitable
+@extending.register_jitable
 def group(keys: Ints, size: int) -> tuple[Ints, Ints]:
     """Stable sort of keys below `size`: key `v` stands at the positions `order[starts[v] : starts[v + 1]]`."""
-    starts, order = np.zeros(size + 2, np.int64), np.empty(len(keys), np.int64)
+    starts = np.zeros(size + 2, np.int64)
+    order = np.empty(len(keys), np.int64)
     _fill_groups(keys, starts, order)
     return starts[:-1], order
+
+# %% ../../nbs/internals/core/kernels.ipynb #d0bff292
+intrinsic: Any = extending.intrinsic  # callers leave out its first argument, which mypy cannot know
+
+
+@intrinsic
+def next_job(_: Any, ticket: Any) -> Any:
+    """In a kernel: the number in `ticket[0]`, which goes up by one."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(ticket)(context, builder, arguments[0])
+        return builder.atomic_rmw("add", array.data, context.get_constant(numba.int64, 1), "monotonic")
+
+    return numba.int64(ticket), emit
+
+# %% ../../nbs/internals/core/kernels.ipynb #c79e9d19
+_STEPS_PER_THREAD = 100_000  # with less to do, a thread is done before another has woken up
+
+
+@cache
+def _pool() -> concurrent.futures.Executor:
+    others = numba.config.NUMBA_NUM_THREADS - 1  # type: ignore[attr-defined]
+    return concurrent.futures.ThreadPoolExecutor(others, "btclust")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def share(work: Callable[[Ints], object], steps: float) -> None:
+    """Call `work(ticket)` on as many threads as pay for so many steps in all, of about a nanosecond each."""
+    ticket = np.zeros(1, np.int64)
+    others = []
+    if steps >= 2 * _STEPS_PER_THREAD:
+        with suppress(RuntimeError):  # the pool is closed
+            for _ in range(min(numba.get_num_threads(), int(steps // _STEPS_PER_THREAD)) - 1):
+                others.append(_pool().submit(work, ticket))
+    work(ticket)
+    for other in others:
+        if not other.cancel():
+            other.result()
+
+# %% ../../nbs/internals/core/kernels.ipynb #194feefd
+def in_threads(jobs: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+    """Do the jobs on as many threads as numba may use. Returns their results, or raises their errors, in order."""
+    futures: list[tuple[Callable[[], Any], Any]] = [(job, concurrent.futures.Future()) for job in jobs]
+    waiting = iter(futures)
+
+    def work(_: Ints) -> None:
+        for job, future in waiting:
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+    try:
+        share(work, len(futures) * _STEPS_PER_THREAD)
+    finally:
+        list(waiting)  # after Ctrl-C, the other threads must find nothing left to start
+    return (future.result() for _, future in futures)
 
 # %% ../../nbs/internals/core/kernels.ipynb #738620eb
 class _Process:
@@ -96,23 +198,6 @@ class ParallelKernel:
         workers = numba.get_num_threads()
         with _Process.turn if numba.threading_layer() == "workqueue" else nullcontext():
             return self.threaded(workers, *arguments)
-
-# %% ../../nbs/internals/core/kernels.ipynb #348c970e
-def in_threads(jobs: Iterable[Callable[[], Any]]) -> Iterator[Any]:
-    """The results of the jobs, in order. They start at once, on as many threads as numba may use."""
-    futures: list[tuple[Callable[[], Any], Future[Any]]] = [(job, Future()) for job in jobs]
-    waiting = iter(futures)
-
-    def work() -> None:
-        for job, future in waiting:
-            try:
-                future.set_result(job())
-            except BaseException as error:
-                future.set_exception(error)
-
-    for _ in range(min(numba.get_num_threads(), len(futures))):
-        threading.Thread(target=work).start()
-    return (future.result() for _, future in futures)
 
 # %% ../../nbs/internals/core/kernels.ipynb #3135b037
 def batches(costs: NDArray[Any], budget: float) -> Iterator[slice]:
