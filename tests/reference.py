@@ -1,44 +1,51 @@
-"""The paper's pseudocode in plain NumPy, and recounts that share no code with the package."""
+"""The weighted error for `btclust.paper`, which is the tests' reference, and recounts from the data."""
 
+from contextlib import ExitStack, contextmanager
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 
+from btclust.paper import sampling, unrestricted, updates
 
-def cost(data, model, weight):
-    """The weighted error over the first two axes, scaled to an integer."""
-    weight = Fraction(str(weight))
-    missed, spurious = (data & ~model).sum(axis=(0, 1)), (model & ~data).sum(axis=(0, 1))
-    return weight.numerator * missed + weight.denominator * spurious
+
+def prices(weight):
+    """What a missed and a spurious one cost, as integers."""
+    return Fraction(str(weight)).as_integer_ratio()
+
+
+def cost(data, model, weight, axis=(0, 1)):
+    """The weighted error along these axes, scaled to an integer."""
+    missed, spurious = prices(weight)
+    return missed * (data & ~model).sum(axis=axis) + spurious * (model & ~data).sum(axis=axis)
+
+
+@contextmanager
+def weighted(weight):
+    """Within this, `btclust.paper` minimises the weighted error.
+
+    Its algorithms judge cells through three definitions only, so it is enough to put a weight into those.
+    """
+
+    def majority(X, axis):
+        missed, spurious = prices(weight)
+        return missed * X.sum(axis=axis) > spurious * (~X).sum(axis=axis)
+
+    definitions = {
+        "similarity": lambda X, Y: -cost(X, Y, weight, axis=None),
+        "similarities": lambda rows, y: -cost(rows, y, weight, axis=1),
+        "majority": majority,
+    }
+    with ExitStack() as stack:
+        for module in (sampling, unrestricted, updates):
+            used = {name: new for name, new in definitions.items() if hasattr(module, name)}
+            stack.enter_context(patch.multiple(module, **used))
+        yield
 
 
 def rank1(M, weight=1):
-    if M.shape[0] > M.shape[1]:
-        return rank1(M.T, weight)[::-1]
-    rows = M.T[None]
-    tried = [(cost(rows, b[None, :, None], weight) < cost(rows, np.False_, weight), b) for b in M]
-    return min(tried, key=lambda pair: cost(M, np.outer(*pair), weight))
-
-
-def _assigned(dense, matrices, weight):
-    centroids = np.stack([np.outer(*rank1(M, weight)) for M in matrices], axis=2)
-    costs = np.array([cost(dense, centroids[:, :, [c]], weight) for c in range(len(matrices))])
-    labels = costs.argmin(axis=0)
-    return costs.min(axis=0).sum(), labels, centroids[:, :, labels]
-
-
-def saboteur(dense, samples, weight=1, updates=False):
-    """The labels and the reconstruction."""
-    best = min((_assigned(dense, [dense[:, :, t] for t in draw], weight) for draw in samples), key=lambda x: x[0])
-    exact = Fraction(str(weight))
-    while updates:
-        clusters = [dense[:, :, best[1] == c] for c in range(len(samples[0]))]
-        majorities = [exact.numerator * S.sum(axis=2) > exact.denominator * (~S).sum(axis=2) for S in clusters]
-        new = _assigned(dense, majorities, weight)
-        if new[0] >= best[0]:
-            break
-        best = new
-    return best[1:]
+    with weighted(weight):
+        return sampling.rank1_approx(M)
 
 
 def recount(X, result):
