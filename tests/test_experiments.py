@@ -57,7 +57,9 @@ def test_redo_runs_only_what_it_names(redo, expected, tmp_path, monkeypatch):
 
 
 def test_missing_data_is_reported_and_its_rows_survive_a_redo(enron, tmp_path, capsys):
-    (tmp_path / "mdl.csv").write_text("data,method,k,bits,error\numls,cluster,1,2,3\n")
+    (tmp_path / "mdl.csv").write_text(
+        "# command: btclust reproduce mdl\ndata,method,k,bits,error\numls,cluster,1,2,3\n"
+    )
     (path,) = reproduce(["mdl"], out=tmp_path, data=enron, redo="all")
     assert read_table(path)["data"].value_counts().to_dict() == {"enron": 2 * 17, "umls": 1}
     assert capsys.readouterr().err.count("PyKEEN") == 1
@@ -69,6 +71,13 @@ def test_the_command_line_reads_a_data_set_whose_columns_have_numbers(tmp_path):
         (tmp_path / "umls" / file).write_text("cat\tchases\tmouse\ndog\tchases\tcat\ncow\teats\thay\n")
     assert not main(["reproduce", "mdl", "--data", str(tmp_path), "--out", str(tmp_path)])
     assert read_table(tmp_path / "mdl.csv").groupby("k")["error"].min().to_dict() == {0: 3, 1: 3, 2: 1}
+
+
+def test_a_users_file_with_a_tables_name_is_left_alone(enron, tmp_path):
+    (tmp_path / "mdl.csv").write_text("my,own\n1,2\n")
+    with pytest.raises(ValueError, match="not a table of"):
+        reproduce(["mdl"], out=tmp_path, data=enron, redo="all")
+    assert (tmp_path / "mdl.csv").read_text() == "my,own\n1,2\n"
 
 
 def test_a_missing_pyttb_skips_cp_apr_alone(tmp_path, monkeypatch, capsys):

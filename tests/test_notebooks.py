@@ -15,11 +15,11 @@ def markdown_outputs(notebook):
     return [data["text/markdown"] for data in outputs if "text/markdown" in data]
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(NBS).with_suffix("").as_posix())
 def test_notebook(path):
     notebook = nbformat.read(path, as_version=4)
     stored = markdown_outputs(notebook)
     resources = {"metadata": {"path": path.parent}}
     NotebookClient(notebook, timeout=600, resources=resources, shutdown_kernel="immediate").execute()
-    if path.stem in ("index", "99_reference"):  # their text is made from the code and the tables
+    if path.stem in ("index", "api"):  # their text is made from the code and the tables
         assert markdown_outputs(notebook) == stored, "run `make outputs`"

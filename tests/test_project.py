@@ -15,7 +15,8 @@ import btclust
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
-LAYERS = ["core", "methods", "io", "views", "experiments"]
+LAYERS = ["paper", "core", "methods", "io", "datasets", "views", "distributed", "experiments", "estimator", "cli"]
+COURSE = [ROOT / path for path in re.findall(r"- (nbs/(?!internals)[\w/]+\.ipynb)", (ROOT / "_quarto.yml").read_text())]
 
 
 def exported(root):
@@ -51,7 +52,42 @@ def test_links_lead_somewhere(cells):
     pages |= {path: [path.read_text(encoding="utf-8")] for path in ROOT.glob("*.md")}
     links = [(path, to) for path, texts in pages.items() for to in re.findall(r"\]\(([\w./-]+)[#)]", "\n".join(texts))]
     assert [(path.name, to) for path, to in links if not (path.parent / to).exists()] == []
-    assert {ROOT / to for path, to in links if path.name == "README.md"} >= set(NOTEBOOKS) - {ROOT / "nbs/index.ipynb"}
+    assert {ROOT / to for path, to in links if path.name == "README.md"} >= set(COURSE[1:])
+
+
+def test_every_notebook_is_in_the_course_or_listed_as_optional(cells):
+    index = ROOT / "nbs" / "internals" / "index.ipynb"
+    listing = cells[index][-1].outputs[0].data["text/markdown"]
+    optional = [index.parent / to for to in re.findall(r"\]\((.*?)\)", listing)]
+    assert sorted([*COURSE, index, *optional]) == NOTEBOOKS
+
+
+def test_the_course_stays_short(cells):
+    assert len(COURSE) <= 35
+    code = [(path.name, cell.source) for path in COURSE for cell in cells[path] if cell.cell_type == "code"]
+    assert [name for name, source in code if len(source.splitlines()) > 40] == []
+
+
+def test_the_guide_exports_nothing_and_the_paper_sets_exercises(cells):
+    texts = {path: "\n".join(cell.source for cell in cells[path]) for path in COURSE}
+    assert [path.name for path, text in texts.items() if path.parent.name == "guide" and "#| export" in text] == []
+    papers = {path.name: text for path, text in texts.items() if path.parent.name == "paper"}
+    assert papers and [name for name, text in papers.items() if text.count("#| code-summary: Answer") < 2] == []
+
+
+def test_directives_suit_quarto(cells):
+    """Quarto reads them as YAML, and prints a bare word as garbage."""
+    lines = [(path.name, line) for path, own in cells.items() for cell in own for line in cell.source.splitlines()]
+    assert [(name, line) for name, line in lines if line.startswith("#|") and ": " not in line] == []
+
+
+def test_the_check_of_the_site_finds_faults(tmp_path):
+    faults = runpy.run_path(ROOT / ".ci" / "site" / "build.py")["faults"]
+    (tmp_path / "a.html").write_text('<h2 id="top">Top</h2><a href="#top">up</a><a href="https://quarto.org">out</a>')
+    assert list(faults(tmp_path)) == []
+    (tmp_path / "b.html").write_text('<a href="a.html#end">.</a><img src="c.png"><p>\n::: {.cell}</p>')
+    kinds = [fault.split(": ")[1][:8] for fault in faults(tmp_path)]
+    assert kinds == ["a stray ", "no such ", "a broken"]
 
 
 def test_outputs_hold_no_errors_and_no_paths(cells):
@@ -64,15 +100,16 @@ def test_outputs_hold_no_errors_and_no_paths(cells):
 def test_imports_follow_the_layers(trees):
     def level(module):
         part = module.removeprefix("btclust").lstrip("./").replace(".", "/").split("/")[0]
-        return LAYERS.index(part) if part in LAYERS else len(LAYERS)
+        return LAYERS.index(part or "experiments")  # the public names reach up to `distributed`
 
-    imports = [
-        (name, n.module) for name, tree in trees.items() for n in ast.walk(tree) if isinstance(n, ast.ImportFrom)
-    ]
-    assert [
-        (name, module) for name, module in imports if module.startswith("btclust") and level(module) > level(name)
-    ] == []
+    nodes = [(name, node) for name, tree in trees.items() for node in ast.walk(tree)]
+    imports = [(name, node.module) for name, node in nodes if isinstance(node, ast.ImportFrom)]
+    imports += [(name, alias.name) for name, node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    own = [(name, module) for name, module in imports if module.startswith("btclust")]
+    assert [(name, module) for name, module in own if level(module) > level(name)] == []
     assert not any(module.startswith(("nbdev", "fastcore")) for _, module in imports)
+    in_paper = {module.split(".")[0] for name, module in imports if level(name) == 0}
+    assert in_paper - sys.stdlib_module_names == {"numpy", "btclust"}
 
 
 def test_python_calls_no_kernel_that_returns_an_array(trees):
@@ -87,7 +124,7 @@ def test_python_calls_no_kernel_that_returns_an_array(trees):
 def test_public_names_are_exported_documented_and_shown(trees, cells):
     assignments = (node for tree in trees.values() for node in tree.body if isinstance(node, ast.Assign))
     listed = [name for n in assignments if ast.unparse(n.targets[0]) == "__all__" for name in ast.literal_eval(n.value)]
-    assert sorted(listed) == sorted(btclust.__all__)
+    assert sorted(listed) == sorted(btclust.__all__ + btclust.paper.__all__)
     code = (cell.source for own in cells.values() for cell in own if cell.cell_type == "code")
     examples = "\n".join(source for source in code if not source.startswith("#|"))
     for name in btclust.__all__:

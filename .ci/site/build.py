@@ -10,6 +10,8 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 ROOT = Path(__file__).parents[2]
+# Quarto fetches these from the web for any HTML output, in case it is a widget. Ours are plain tables.
+WIDGET_SCRIPTS = re.compile(r"<script[^>]*(?:/npm/(?:jquery|requirejs)@|>define\('jquery').*?</script>")
 NO_QUARTO = """The site is built with Quarto, which is not on the PATH. Get it from https://quarto.org/docs/get-started, or:
 
     micromamba create -y -p .quarto-env -c conda-forge quarto
@@ -58,6 +60,8 @@ def render(site: Path) -> list[str]:
     run = subprocess.run(["quarto", "render"], cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     if run.returncode:
         sys.exit(run.stdout)
+    for page in site.rglob("*.html"):
+        page.write_text(WIDGET_SCRIPTS.sub("", page.read_text(encoding="utf-8")), encoding="utf-8")
     # Quarto would send the site's root to a chapter of its own choice.
     (site / "index.html").write_text('<!doctype html><meta http-equiv="refresh" content="0; url=nbs/index.html">')
     return [line for line in run.stdout.splitlines() if re.search(r"\bWARN(ING)?\b|\(W\)", line)]

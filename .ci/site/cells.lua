@@ -11,16 +11,30 @@ local function holds_only_imports(code)
   return true
 end
 
-local function tidy(block)
-  if not block.classes:includes("cell-code") then
-    return nil
-  elseif block.text:match("^%s*$") then  -- a cell of directives alone
-    return {}
-  elseif holds_only_imports(block.text) then
-    block.attributes["code-fold"] = "true"
-    block.attributes["code-summary"] = "Imports"
-    return block
+-- The code of a cell that has no output, or nil for any other block.
+local function bare_code(block)
+  local is_cell = block.t == "Div" and block.classes:includes("cell")
+  return is_cell and #block.content == 1 and block.content[1].t == "CodeBlock" and block.content[1] or nil
+end
+
+-- A run of cells that hold only imports and directives becomes one folded cell.
+local function fold_imports(blocks)
+  local kept, fold = pandoc.Blocks({}), nil
+  for _, block in ipairs(blocks) do
+    local code = bare_code(block)
+    if not (code and holds_only_imports(code.text)) then
+      fold = nil
+      kept:insert(block)
+    elseif fold then
+      fold.text = fold.text .. "\n\n" .. code.text
+    elseif code.text:match("%S") then
+      fold = code
+      fold.attributes["code-fold"] = "true"
+      fold.attributes["code-summary"] = "Imports"
+      kept:insert(block)
+    end
   end
+  return kept
 end
 
 local function mark_optional(document)
@@ -34,4 +48,4 @@ local function mark_optional(document)
   return document
 end
 
-return { { CodeBlock = tidy, Pandoc = mark_optional } }
+return { { Blocks = fold_imports, Pandoc = mark_optional } }

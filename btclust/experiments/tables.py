@@ -15,6 +15,7 @@ from importlib.metadata import version
 from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 import pandas as pd
 from tqdm import tqdm
@@ -57,7 +58,7 @@ def readable(table: pd.DataFrame, spec: str = ",.0f") -> pd.DataFrame:
 # %% ../../nbs/internals/experiments/tables.ipynb #a473559a
 def _store(path: Path, notes: list[str], rows: list[Row]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".part")
+    draft = path.with_name(f".{path.name}.{uuid4().hex}")
     with draft.open("w", encoding="utf-8", newline="") as file:
         file.writelines(f"{note}\n" for note in dict.fromkeys(notes))
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)), lineterminator="\n")
