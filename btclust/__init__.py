@@ -8,6 +8,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from btclust.core import BUILDERS as _BUILDERS
+
 # Each name is imported on first use, so that `import btclust` loads no heavy library.
 _HOMES = {
     "Clustering": "core.clustering",
@@ -80,6 +82,13 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted(__all__)
+
+
+def _from_dask(*arguments: Any, **options: Any) -> Any:
+    return __getattr__("from_dask")(*arguments, **options)
+
+
+_BUILDERS["dask"] = _from_dask
 
 
 class _FormerHome(ModuleType):

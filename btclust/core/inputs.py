@@ -6,14 +6,35 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/inputs.ipynb #e255a2fb
-from collections.abc import Sequence
+from itertools import chain
 from numbers import Integral
 from typing import Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from btclust.core.kernels import Ints
+from btclust.core.names import texts
+
+# %% ../../nbs/internals/core/inputs.ipynb #432b4e21
+def check_unmasked(values: Any, what: str) -> None:
+    """Refuse an array with masked entries, also inside nested lists."""
+    level = [values]
+    for _ in range(4):  # a tensor, its matrices, their rows and their cells
+        kinds = set(map(type, level))
+        if any(hasattr(kind, "mask") and issubclass(kind, np.ndarray) for kind in kinds):
+            masked = (value for value in level if isinstance(value, np.ma.MaskedArray))
+            if any(np.ma.flatten_mask(value.mask).any() if value.dtype.names else value.mask.any() for value in masked):
+                raise ValueError(f"masked entries in {what} are not known: fill them in or leave them out first")
+        if not any(issubclass(kind, list | tuple) for kind in kinds):
+            return
+        level = list(chain.from_iterable(value for value in level if isinstance(value, list | tuple)))
+
+
+def as_array(values: Any, what: str) -> NDArray[Any]:
+    check_unmasked(values, what)
+    return np.asarray(values)
 
 # %% ../../nbs/internals/core/inputs.ipynb #95685000
 def is_integer(value: Any) -> bool:
@@ -34,7 +55,7 @@ def check_k(k: Any, slices: int, least: int = 1) -> int:
 
 def check_integers(values: ArrayLike, name: str) -> Ints:
     """`values` as int64. Floats pass if they are whole."""
-    array = np.asarray(values)
+    array = as_array(values, name)
     if array.dtype.kind not in "iuf":
         raise ValueError(f"{name} must be integers, got {array.dtype} values such as {array.ravel()[:1].tolist()}")
     if array.dtype.kind == "f" or array.dtype == np.uint64:
@@ -47,7 +68,7 @@ def check_integers(values: ArrayLike, name: str) -> Ints:
 
 
 def generator(random_state: Any) -> np.random.Generator:
-    """A generator from a seed, a NumPy generator, or None for a fresh one."""
+    """A generator from a random seed, a NumPy generator, or None for a fresh one."""
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
     if random_state is not None and not isinstance(random_state, np.random.Generator | np.random.SeedSequence):
@@ -69,14 +90,10 @@ def check_shape(shape: Any) -> Shape:
     return sides
 
 # %% ../../nbs/internals/core/inputs.ipynb #8caaedbe
-def texts(names: NDArray[Any]) -> list[str]:
-    """Names as they are shown and matched."""
-    if names.dtype.kind == "M":
-        return np.datetime_as_string(names, unit="auto").tolist()
-    return [str(int(name) if isinstance(name, float) and name.is_integer() else name) for name in names.tolist()]
-
-
 def _name_array(values: Any) -> NDArray[Any]:
+    if isinstance(values, range) and max(abs(values.start), abs(values.stop)) < 2**63:
+        return np.arange(values.start, values.stop, values.step)
+    check_unmasked(values, "the names")
     array = np.asarray(values) if hasattr(values, "dtype") else np.fromiter(values, object)
     if array.dtype == object and all(map(is_integer, array)) and max(map(abs, array), default=0) < 2**63:
         return array.astype(np.int64)
@@ -103,99 +120,77 @@ def check_names(names: Any, mode_names: Any, shape: Shape) -> tuple[Names | None
 # %% ../../nbs/internals/core/inputs.ipynb #9bb75f07
 def check_cells(array: Any) -> NDArray[Any]:
     """`array` as a NumPy array of numbers, none of them missing."""
-    if hasattr(array, "columns"):
-        raise ValueError("got a table, not an n x m x l array: use BoolTensor.from_frame(table, modes)")
-    if np.ma.is_masked(array):
-        raise ValueError("the array has masked cells: fill them with 0 or 1 first")
-    cells = np.asarray(array.data if _library(array) == "pyttb" else array)
+    cells = as_array(array, "the array")
     if cells.dtype.kind not in "biufc":
-        raise ValueError(f"cells must be numbers or bools, got {type(array).__name__} of {cells.dtype}")
+        raise ValueError(f"cells must be numbers or bools, got {cells.dtype} values")
     if cells.dtype.kind in "fc" and cells.size and np.isnan(cells.max()):
         raise ValueError("the array holds NaN: replace it with 0 or 1 first")
     return cells
 
 
-def _library(value: Any) -> str:
+def dense_cells(array: Any) -> NDArray[Any]:
+    """The same for a whole tensor, in whose place users also give its triples."""
+    if hasattr(array, "columns"):
+        raise ValueError("got a table, not an n x m x l array: use BoolTensor.from_frame(table, modes)")
+    cells = as_array(array.data if library_of(array) == "pyttb" else array, "the array")
+    check_not_triples(cells)
+    if cells.dtype == object and cells.ndim == 0:
+        raise ValueError(f"cells must be numbers or bools in an n x m x l array, got {type(array).__name__}")
+    return check_cells(cells)
+
+
+def check_not_triples(array: Any) -> None:
+    if array.shape[1:] == (3,) or (array.ndim == 1 and len(array.dtype.names or ()) == 3):
+        raise ValueError(
+            f"got shape {array.shape}, not an n x m x l array: if each row is a triple, use "
+            "BoolTensor.from_coords(triples) for indices, or BoolTensor.from_frame(pandas.DataFrame(triples)) for names"
+        )
+
+
+def library_of(value: Any) -> str:
     return type(value).__module__.partition(".")[0]
-
-
-def is_dask(value: Any) -> bool:
-    return _library(value) == "dask"
 
 # %% ../../nbs/internals/core/inputs.ipynb #7a521a13
 def sparse_coords(array: Any) -> tuple[Ints, Shape] | None:
     """The ones and the shape of a sparse tensor or a list of sparse matrices. None for anything else."""
-    if isinstance(array, list | tuple) and any(_library(part) in ("scipy", "sparse") for part in array):
+    if isinstance(array, list | tuple) and any(library_of(part) in ("scipy", "sparse") for part in array):
         if len(shapes := {np.shape(part) for part in array}) > 1:
             raise ValueError(f"the slices must all have one shape, got {sorted(shapes)}")
         shape = check_shape((*shapes.pop(), len(array)))
         return np.concatenate([np.insert(_nonzero(part), 2, t, axis=1) for t, part in enumerate(array)]), shape
-    if _library(array) in ("scipy", "sparse") or (_library(array) == "pyttb" and hasattr(array, "subs")):
+    if library_of(array) in ("scipy", "sparse") or (library_of(array) == "pyttb" and hasattr(array, "subs")):
         shape = check_shape(array.shape)
         return _nonzero(array), shape
     return None
 
 
 def _nonzero(array: Any) -> Ints:
-    if _library(array) == "scipy":
+    if library_of(array) == "scipy":
         entries = array.tocoo(copy=True)
         entries.sum_duplicates()
-        coords, values = np.stack(entries.coords, axis=1), entries.data
-    elif _library(array) == "sparse":
+        coords = np.stack(entries.coords, axis=1)
+        values = entries.data
+    elif library_of(array) == "sparse":
         if array.fill_value != 0:
             raise ValueError(f"a sparse array's fill value must be 0, got {array.fill_value}")
         entries = array.asformat("coo")
-        coords, values = entries.coords.T, entries.data
-    elif _library(array) == "pyttb":
-        coords, values = array.subs.reshape(-1, 3), array.vals.ravel()
+        coords = entries.coords.T
+        values = entries.data
+    elif library_of(array) == "pyttb":
+        coords = array.subs.reshape(-1, 3)
+        values = array.vals.ravel()
     else:
         return np.argwhere(check_cells(array))
     return coords[check_cells(values) != 0].astype(np.int64)
 
 # %% ../../nbs/internals/core/inputs.ipynb #8a16f0b9
-def mode_columns(columns: Sequence[Any], modes: Sequence[str | int] | None) -> list[int]:
-    """The positions of the three columns that `modes` asks for."""
-    labels = [str(label) for label in columns]
-    if modes is None and len(labels) != 3:
-        raise ValueError(f"the table has {len(labels)} columns, {labels}: choose three with modes=[row, column, slice]")
-    positions = []
-    for mode in range(3) if modes is None else modes.split(",") if isinstance(modes, str) else modes:
-        if is_integer(mode):
-            found = [int(mode)] if 0 <= int(mode) < len(labels) else []
-        else:
-            found = [place for place, label in enumerate(labels) if label == str(mode)]
-            loosely = str(mode).strip().casefold()
-            found = found or [place for place, label in enumerate(labels) if label.strip().casefold() == loosely]
-        if len(found) != 1:
-            raise ValueError(f"the table has {len(found) or 'no'} columns called or numbered {mode!r}: it has {labels}")
-        positions += found
-    if len(set(positions)) != 3 or len(positions) != 3:
-        raise ValueError(f"modes must be three different columns, got {modes!r}")
-    return positions
-
-# %% ../../nbs/internals/core/inputs.ipynb #f8062981
-def column_codes(column: Any) -> tuple[Ints, Any]:
-    """For a pandas Series: the position of each row among its sorted distinct values, and those values."""
-    import pandas as pd
-
-    if isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered:
-        column = column.astype(object)
-    codes, values = pd.factorize(column, sort=True)
-    blanks = [place for place, value in enumerate(values.tolist()) if isinstance(value, str) and not value.strip()]
-    if (empty := np.isin(codes, [-1, *blanks])).any():
-        where = f"{empty.sum():,} empty cells or NaN, the first at index {column.index[empty].tolist()[0]!r}"
-        raise ValueError(f"column {column.name!r} has {where}: drop those rows, or fill them")
-    return codes, values
-
-
-def frame_coords(frame: Any, modes: Sequence[str | int] | None) -> tuple[Ints, list[Any], list[str]]:
-    """The coordinates of a DataFrame's rows, the names along each mode, and the modes' names."""
-    import pandas as pd
-
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(f"from_frame takes a pandas DataFrame, got {type(frame).__name__}")
-    if len(frame) == 0:
-        raise ValueError("the table has no rows")
-    columns = [frame.iloc[:, place] for place in mode_columns(list(frame.columns), modes)]
-    codes, names = zip(*map(column_codes, columns), strict=True)
-    return np.stack(codes, axis=1), list(names), [str(column.name) for column in columns]
+def labelled_parts(array: Any) -> tuple[Any, list[Any] | None, tuple[str, ...]]:
+    """The array inside a `DataArray`, the names along each of its dimensions, and the names of these."""
+    if not hasattr(array, "coords") or not hasattr(array, "data"):
+        raise ValueError(f"got an xarray {type(array).__name__}: give one DataArray of three dimensions")
+    indexes = {dim: array.indexes[dim] for dim in array.dims if dim in array.indexes}
+    for dim in [dim for dim, index in indexes.items() if not index.is_unique]:
+        warn(f"the coordinates of {dim!r} repeat, so its indices are numbered instead", stacklevel=3)
+        del indexes[dim]
+    names = [indexes.get(dim, range(side)) for dim, side in zip(array.dims, array.shape, strict=True)]
+    return array.data, names if indexes else None, array.dims

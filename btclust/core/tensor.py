@@ -6,46 +6,49 @@
 __all__ = ['BoolTensor']
 
 # %% ../../nbs/internals/core/tensor.ipynb #8f5d7c16
-import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from math import prod
 from typing import TYPE_CHECKING, Any
+from warnings import warn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-import btclust  # for its lazy `from_dask`, which loads only when a Dask collection turns up
+from btclust.core import BUILDERS
 from btclust.core.bitset import Bitset
 from btclust.core.counting import Layout, check_indices
+from btclust.core.frames import frame_coords
 from btclust.core.inputs import (
     Names,
     Shape,
-    check_cells,
+    as_array,
     check_integers,
     check_names,
     check_shape,
-    frame_coords,
-    is_dask,
+    dense_cells,
     is_integer,
+    labelled_parts,
+    library_of,
     sparse_coords,
-    texts,
 )
 from btclust.core.kernels import Bools, Ints
 from btclust.core.lanes import pack, words_for
+from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sparse import Sparse
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # %% ../../nbs/internals/core/tensor.ipynb #fa771a5f
+_ONES_PER_WORD = 0.15  # where the two layouts take equal time
+_LEAST_WORDS = 8  # that the bitset reads for a row
+
+
 def layout_for(shape: Shape, ones: int) -> str:
     """The faster layout for so many ones in such a shape."""
     n, m, l = shape
-    return "bitset" if ones >= _ONES_PER_WORD * l * n * max(words_for(m), 8) else "sparse"
-
-
-_ONES_PER_WORD = 0.15
+    return "bitset" if ones >= _ONES_PER_WORD * l * n * max(words_for(m), _LEAST_WORDS) else "sparse"
 
 # %% ../../nbs/internals/core/tensor.ipynb #685e6504
 def build_layout(chunks: Iterable[Ints], shape: Shape, name: str) -> Layout:
@@ -62,26 +65,19 @@ def _joined(chunks: Iterable[Ints]) -> Ints:
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 3), np.int64), *parts])
 
 # %% ../../nbs/internals/core/tensor.ipynb #434a8528
-_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_CELLS_AT_ONCE = 2**22  # a few megabytes of bools
 
 
-def printable(text: str, most: int | None = None) -> str:
-    """The text with its control characters escaped, in at most `most` characters."""
-    text = _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
-    return text if most is None or len(text) <= most else text[: most - 3] + "..."
+def _packed(cells: NDArray[Any]) -> Bitset:
+    n, m, l = check_shape(cells.shape)
+    words = np.empty((l, n, words_for(m)), np.uint64)
+    step = max(1, _CELLS_AT_ONCE // (m * l))
+    for first in range(0, n, step):
+        rows = slice(first, first + step)
+        words[:, rows] = pack((cells[rows] != 0).transpose(2, 0, 1))
+    return Bitset(words, m)
 
-
-def html_cell(names: Any, count: int) -> str:
-    """A table cell that gives the `count` of some names, and the first few."""
-    first = ", ".join(printable(text, 40) for text in texts(np.asarray(names[:6]))) + ", …" * (count > 6)
-    return f'<td style="text-align:left"><b>{count:,}:</b> {escape(first)}</td>'
-
-
-def html_table(caption: str, rows: str) -> str:
-    """The classes keep Jupyter from reading $x$ as a formula."""
-    return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{caption}</caption>{rows}</table>'
-
-# %% ../../nbs/internals/core/tensor.ipynb #0e66b8a7
+# %% ../../nbs/internals/core/tensor.ipynb #ac5bdcf9
 class BoolTensor:
     """An n x m x l tensor of zeros and ones. Make one with a `from_` method, or with `read`.
 
@@ -90,7 +86,10 @@ class BoolTensor:
     """
 
     def __init__(self, store: Layout, names: Any = None, mode_names: Any = None, source: Sequence[str] = ()) -> None:
-        self._store, self.shape, self.layout, self.source = store, store.shape, store.name, tuple(source)
+        self._store = store
+        self.shape = store.shape
+        self.layout = store.name
+        self.source = tuple(source)
         self.nnz = int(store.ones.sum())
         self.names: Names | None
         self.names, self.mode_names = check_names(names, mode_names, store.shape)
@@ -106,7 +105,7 @@ class BoolTensor:
         source: Sequence[str] = (),
     ) -> "BoolTensor":
         """From a (ones, 3) array of indices counted from 0. Repeats merge. By default the shape just fits."""
-        ones = np.asarray(coords)
+        ones = as_array(coords, "the coordinates")
         if ones.dtype != np.int32:  # the layouts take int32 as it is, which spares a copy of twice the size
             ones = check_integers(ones, "coordinates")
         ones = ones.reshape(0, 3) if ones.shape == (0,) else ones
@@ -125,19 +124,21 @@ class BoolTensor:
         """From an n x m x l array, in which anything but zero is a one. NaN is refused.
 
         SciPy, PyData and pyttb sparse tensors, and a list of l sparse n x m matrices, are taken too, and stay sparse.
-        A Dask array stays on its workers: see `from_dask`.
+        An xarray `DataArray` brings its own names. A Dask array stays on its workers: see `from_dask`.
+        A list of dense matrices is stacked as NumPy stacks it, along the first mode.
         """
-        if is_dask(array) and not hasattr(array, "columns"):
-            return btclust.from_dask(array, names=names, mode_names=mode_names)
+        if library_of(array) == "xarray":
+            array, own_names, dims = labelled_parts(array)
+            names = own_names if names is None else names
+            mode_names = dims if mode_names is None else mode_names
+        if library_of(array) in BUILDERS and not hasattr(array, "columns"):
+            return BUILDERS[library_of(array)](array, names=names, mode_names=mode_names)
         if (found := sparse_coords(array)) is not None:
             return cls.from_coords(*found, names=names, mode_names=mode_names)
-        cells = check_cells(array)
-        n, m, l = shape = check_shape(cells.shape)
-        words, step = np.empty((l, n, words_for(m)), np.uint64), max(1, 2**22 // (m * l))
-        for first in range(0, n, step):
-            words[:, first : first + step] = pack((cells[first : first + step] != 0).transpose(2, 0, 1))
-        tensor = cls(Bitset(words, m), names, mode_names)
-        return tensor.with_layout(layout_for(shape, tensor.nnz))
+        store = _packed(dense_cells(array))
+        is_stack = isinstance(array, list | tuple) and hasattr(array[0], "shape") and mode_names is None
+        tensor = cls(store, names, mode_names, [_STACKED] if is_stack else [])
+        return tensor.with_layout(layout_for(tensor.shape, tensor.nnz))
 
     @classmethod
     def from_packed(
@@ -147,7 +148,7 @@ class BoolTensor:
 
         A C-contiguous array, memory-mapped or not, is used in place: do not change it afterwards.
         """
-        words = np.asarray(words)
+        words = as_array(words, "the words")
         if words.dtype != np.uint64 or words.ndim != 3:
             raise ValueError(f"words must be uint64 of shape (l, n, ceil(m / 64)), got {words.dtype} {words.shape}")
         m = check_shape((words.shape[1], m, words.shape[0]))[1]
@@ -156,10 +157,13 @@ class BoolTensor:
         return cls(Bitset(np.require(words, requirements=["C", "A"]), m), names, mode_names)
 
     @classmethod
-    def from_frame(cls, frame: "pd.DataFrame", modes: Sequence[str | int] | None = None) -> "BoolTensor":
-        """From three columns of a DataFrame, by name or by position from 0. Their sorted values become the names."""
-        if is_dask(frame) and hasattr(frame, "columns"):
-            return btclust.from_dask(frame, modes)
+    def from_frame(cls, frame: Any, modes: Sequence[str | int] | None = None) -> "BoolTensor":
+        """From three columns of a table, by name or by position from 0. Their sorted values become the names.
+
+        The table is a DataFrame of pandas, polars or Dask, or an Arrow table.
+        """
+        if library_of(frame) in BUILDERS and hasattr(frame, "columns"):
+            return BUILDERS[library_of(frame)](frame, modes)
         coords, names, mode_names = frame_coords(frame, modes)
         return cls.from_coords(coords, [len(values) for values in names], names=names, mode_names=mode_names)
 
@@ -191,11 +195,12 @@ class BoolTensor:
             n, m, l = self.shape
             _check_room(8 * l * n * words_for(m), f"a bitset of shape {self.shape}")
         store = build_layout(self._store.chunks(), self.shape, layout)
-        return BoolTensor(store, self.names, self.mode_names, self.source)
+        return _derived(store, self.names, self.mode_names, self.source)
 
     def take(self, indices: ArrayLike, mode: int | str = 2) -> "BoolTensor":
         """The tensor with only these distinct indices of `mode`, in the order given; or those of a Boolean mask."""
-        axis, wanted = axis_of(self, mode), np.asarray(indices)
+        axis = axis_of(self, mode)
+        wanted = as_array(indices, "the indices")
         is_mask = wanted.dtype == bool and wanted.shape == (self.shape[axis],)
         kept = np.flatnonzero(wanted) if is_mask else check_integers(wanted, "indices")
         check_indices(kept, self.shape[axis], "index")
@@ -211,7 +216,7 @@ class BoolTensor:
 
         store = build_layout(map(moved, self._store.chunks()), shape, self._layout_like(self.shape))
         names = self.names and [values[kept] if other == axis else values for other, values in enumerate(self.names)]
-        return BoolTensor(store, names, self.mode_names)
+        return _derived(store, names, self.mode_names)
 
     def _layout_like(self, shape: Shape) -> str:
         return "sparse" if self.layout == "sparse" else layout_for(shape, self.nnz)
@@ -233,10 +238,20 @@ class BoolTensor:
         caption = f"BoolTensor: {self.nnz:,} ones, density {self.nnz / prod(self.shape):.2g}, {self.layout}"
         return html_table(caption, rows)
 
-# %% ../../nbs/internals/core/tensor.ipynb #3da78338
+# %% ../../nbs/internals/core/tensor.ipynb #0e66b8a7
+_MOST_BYTES = 2**34  # more than most machines have, so asking for it is surely a mistake
+
+
 def _check_room(size: int, what: str) -> None:
-    if size > 2**34:
-        raise ValueError(f"{what} would take {size / 1e9:,.0f} GB, and the limit is 17 GB: keep it sparse")
+    if size > _MOST_BYTES:
+        limit = f"the limit is {_MOST_BYTES / 1e9:.0f} GB"
+        raise ValueError(f"{what} would take {size / 1e9:,.0f} GB, and {limit}: keep it sparse")
+
+
+def _derived(store: Layout, names: Any, mode_names: Sequence[str], source: Sequence[str] = ()) -> BoolTensor:
+    tensor = BoolTensor(store, None, mode_names, source)
+    tensor.names = names and tuple(names)
+    return tensor
 
 
 def as_tensor(X: Any) -> BoolTensor:
@@ -247,14 +262,24 @@ def store_of(X: BoolTensor) -> Layout:
     """The layout behind a tensor, for code that counts."""
     return X._store
 
+# %% ../../nbs/internals/core/tensor.ipynb #3da78338
+_STACKED = (
+    "A list of dense matrices is stacked along mode 0, but by default the last mode is clustered, which holds their "
+    "columns. To cluster the matrices give mode=0, or np.stack(matrices, axis=2)."
+)
+
 
 def axis_of(X: BoolTensor, mode: int | str) -> int:
     """The axis that `mode` stands for: a number, or a mode's name."""
     if isinstance(mode, str) and mode in X.mode_names:
-        return X.mode_names.index(mode)
-    if is_integer(mode) and -3 <= int(mode) < 3:
-        return int(mode) % 3
-    raise ValueError(f"mode must be 0, 1, 2 or one of {', '.join(map(repr, X.mode_names))}, got {mode!r}")
+        axis = X.mode_names.index(mode)
+    elif is_integer(mode) and -3 <= int(mode) < 3:
+        axis = int(mode) % 3
+    else:
+        raise ValueError(f"mode must be 0, 1, 2 or one of {', '.join(map(repr, X.mode_names))}, got {mode!r}")
+    if _STACKED in X.source and X.mode_names[axis] == "slice":
+        warn(_STACKED, stacklevel=3)
+    return axis
 
 
 def order_for(axis: int) -> tuple[int, int, int]:
@@ -266,7 +291,8 @@ def transposed(X: BoolTensor, order: tuple[int, int, int]) -> BoolTensor:
     """The tensor with its modes in this order."""
     if order == (0, 1, 2):
         return X
-    shape, chunks = check_shape([X.shape[axis] for axis in order]), (chunk[:, order] for chunk in X._store.chunks())
+    shape = check_shape([X.shape[axis] for axis in order])
+    chunks = (chunk[:, order] for chunk in X._store.chunks())
     store = X._store.transposed(order) or build_layout(chunks, shape, X._layout_like(shape))
     names = X.names and [X.names[axis] for axis in order]
-    return BoolTensor(store, names, [X.mode_names[axis] for axis in order], X.source)
+    return _derived(store, names, [X.mode_names[axis] for axis in order], X.source)

@@ -15,7 +15,8 @@ import pandas as pd
 from dask.delayed import Delayed
 
 from btclust.core.counting import Layout
-from btclust.core.inputs import check_shape, column_codes, mode_columns
+from btclust.core.frames import column_codes, mode_columns
+from btclust.core.inputs import check_not_triples, check_shape
 from btclust.core.sparse import Coordinates
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.distributed.partitions import Partitioned, as_piece, dealt, in_turn, piece_of, ranges, reduced, task
@@ -96,6 +97,7 @@ def array_layout(array: Any, count: int | None) -> Partitioned:
     """The layout of an n x m x l Dask array, in `count` partitions or as many more as its size demands."""
     if np.isnan(array.shape).any():
         raise ValueError(f"the array's shape {array.shape} is not known: call its compute_chunk_sizes() first")
+    check_not_triples(array)
     n, m, l = shape = check_shape(array.shape)
     most = _CHUNK_BYTES // (n * m * array.dtype.itemsize)
     if most and isinstance(array._meta, np.ndarray):

@@ -14,7 +14,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from btclust.core.inputs import check_count, is_dask
+from btclust.core.inputs import check_count, library_of
 from btclust.core.tensor import BoolTensor
 
 # %% ../../nbs/internals/distributed/from_dask.ipynb #178c0568
@@ -34,7 +34,7 @@ def from_dask(
     thread, and more where that would put over 8 million ones in each.
     """
     is_array, is_frame = hasattr(collection, "chunks"), hasattr(collection, "iloc")
-    if not (is_dask(collection) and (is_array or is_frame)):
+    if not (library_of(collection) == "dask" and (is_array or is_frame)):
         raise TypeError(f"from_dask takes a Dask DataFrame or a Dask array, got {type(collection).__name__}")
     from btclust.distributed.chunks import array_layout, frame_tensor
 
