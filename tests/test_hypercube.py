@@ -1,4 +1,4 @@
-"""Unrestricted clustering against plain NumPy."""
+"""Unrestricted clustering against `btclust.paper`."""
 
 import itertools
 
@@ -9,25 +9,7 @@ import reference
 
 from btclust import BoolTensor, planted
 from btclust.methods.hypercube import alon_sudakov, hypercube
-
-
-def assigned(dense, centroids, weight=1):
-    costs = np.array([reference.cost(dense, centroids[:, :, [c]], weight) for c in range(centroids.shape[2])])
-    return costs.min(axis=0).sum(), costs.argmin(axis=0), centroids
-
-
-def majorities(dense, labels, k, weight=1):
-    clusters = [dense[:, :, labels == c] for c in range(k)]
-    return np.stack([weight * S.sum(axis=2) > (~S).sum(axis=2) for S in clusters], axis=2)
-
-
-def plain(dense, samples, weight, updates):
-    best = min((assigned(dense, dense[:, :, draw], weight) for draw in samples), key=lambda outcome: outcome[0])
-    while (
-        updates and (new := assigned(dense, majorities(dense, best[1], len(samples[0]), weight), weight))[0] < best[0]
-    ):
-        best = new
-    return best[1:]
+from btclust.paper import similarity, unrestricted
 
 
 @pytest.mark.parametrize("layout", ["bitset", "sparse"])
@@ -39,11 +21,14 @@ def test_sampling_and_prediction(layout, weight, updates):
         samples = np.array([rng.choice(12, k, replace=False) for _ in range(4)])
         X = BoolTensor.from_dense(dense).with_layout(layout)
         result = hypercube(X, k, samples=samples, weight=weight, updates=updates)
-        labels, centroids = plain(dense, samples, weight, updates)
+        with reference.weighted(weight):
+            centroids, C = unrestricted.unrestricted_btc(dense, k, samples=samples, updates=updates)
+            _, new_C = unrestricted.around(new, centroids)
+        labels = C.argmax(axis=1)
         assert (result.labels == labels).all() and (result.centroids.to_dense() == centroids).all()
         assert result.similarity == (dense == centroids[:, :, labels]).sum()
 
-        labels, tested = assigned(new, centroids, weight)[1], result.apply(new)
+        labels, tested = new_C.argmax(axis=1), result.apply(new)
         assert (result.predict(new) == labels).all()
         assert tested.missed == (new & ~centroids[:, :, labels]).sum()
         assert tested.spurious == (~new & centroids[:, :, labels]).sum()
@@ -60,8 +45,17 @@ def test_batches_change_nothing(monkeypatch):
 def test_alon_sudakov_is_exact_on_a_full_sample(k):
     dense = np.random.default_rng(k).random((5, 4, 6)) < 0.5
     splits = map(np.array, itertools.product(range(k), repeat=6))
-    best = min((dense ^ majorities(dense, labels, k)[:, :, labels]).sum() for labels in splits)
-    assert alon_sudakov(dense, k, 0.1).error == best
+    clusterings = ([dense[:, :, labels == c] for c in range(k)] for labels in splits)
+    fewest = min(sum(np.minimum(S.sum(axis=2), (~S).sum(axis=2)).sum() for S in clusters) for clusters in clusterings)
+    assert alon_sudakov(dense, k, 0.1).error == fewest
+    assert (unrestricted.reconstruct(*unrestricted.alon_sudakov(dense, k, 0.1)) != dense).sum() == fewest
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_alon_sudakov_is_as_similar_as_the_plain_version(seed):
+    dense = np.random.default_rng(seed).random((5, 4, 30)) < 0.5
+    plain = unrestricted.reconstruct(*unrestricted.alon_sudakov(dense, 2, 0.6, random_state=seed))
+    assert alon_sudakov(dense, 2, 0.6, random_state=seed).similarity == similarity(dense, plain)
 
 
 def test_alon_sudakov_keeps_its_bound_where_one_centroid_would_not():

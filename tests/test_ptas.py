@@ -1,11 +1,10 @@
-"""The rank-1 methods against brute force."""
+"""The rank-1 methods against brute force, and against `btclust.paper`."""
 
 import numpy as np
 import pytest
 import scipy.sparse
 
-from btclust import rank1_approx, rank1_ptas
-from btclust.methods.ptas import rank1_exact
+from btclust import paper, rank1_approx, rank1_ptas
 from btclust.paper.kleinberg import KLEINBERG_RATIO, circulant
 from btclust.paper.preliminaries import outer, similarity
 
@@ -25,13 +24,13 @@ def half_full(n, m, noise, rng):
 
 
 @pytest.mark.parametrize("m", [1, 3, 63, 64, 65, 130])
-def test_exact_is_the_best_block(m):
+def test_a_full_sample_gives_the_best_block(m):
     rng = np.random.default_rng(m)
     for n in (1, 4, 12):
         for density in (0, 0.03, 0.5, 1):
             M = rng.random((n, m)) < density
-            assert score(M, rank1_exact(M)) == score(M.T, rank1_exact(M.T)) == best_score(M)
-            assert score(M, rank1_ptas(M, 1e-300)) == score(M, rank1_exact(scipy.sparse.csr_array(M))) == best_score(M)
+            assert score(M, rank1_ptas(M, 1e-300)) == score(M.T, rank1_ptas(M.T, 0.1)) == best_score(M)
+            assert score(M, rank1_ptas(scipy.sparse.csr_array(M), 0.1)) == best_score(M)
 
 
 def test_algorithm_3_keeps_its_bound_on_every_case():
@@ -55,22 +54,30 @@ def test_ptas_keeps_its_bound_on_average(eps):
         assert max(M.sum(), (~M).sum()) < (1 - eps) * best_score(M) <= mean
 
 
-def test_ptas_is_the_papers_pseudocode():
-    M = half_full(40, 70, 0.3, np.random.default_rng(2))
-    for seed in range(5):
-        sample, scores = M[np.random.default_rng(seed).choice(40, 4, replace=False)], []
-        for chosen in np.arange(16)[:, None] >> np.arange(4) & 1 == 1:
-            b = 2 * sample[chosen].sum(axis=0) > chosen.sum()
-            scores.append(score(M, (2 * M[:, b].sum(axis=1) > b.sum(), b)))
-        assert score(M, rank1_ptas(M, 0.5, random_state=seed)) == max(scores)
+@pytest.mark.parametrize("shape", [(40, 70), (70, 40), (5, 5), (1, 4), (4, 1)])
+def test_the_plain_versions_give_the_same_blocks(shape):
+    rng = np.random.default_rng(shape)
+    for seed, density in enumerate([0, 0.1, 0.5, 0.5, 0.7, 1]):
+        M = rng.random(shape) < density
+        np.testing.assert_equal(rank1_ptas(M, 0.4, random_state=seed), paper.rank1_ptas(M, 0.4, random_state=seed))
+        np.testing.assert_equal(rank1_approx(M), paper.rank1_approx(M))
 
 
+def test_batches_change_nothing(monkeypatch):
+    M = half_full(9, 12, 0.3, np.random.default_rng(2))
+    monkeypatch.setattr("btclust.methods.ptas.BATCH_COUNTS", 200)
+    np.testing.assert_equal(rank1_ptas(M, 0.4), paper.rank1_ptas(M, 0.4))
+
+
+@pytest.mark.parametrize("ptas", [rank1_ptas, paper.rank1_ptas])
 @pytest.mark.parametrize("eps", [0, 1, -0.5, np.nan, "0.5", None, True])
-def test_a_bad_eps_is_named(eps):
+def test_a_bad_eps_is_named(ptas, eps):
     with pytest.raises(ValueError, match=f"eps must be .* got {eps!r}"):
-        rank1_ptas(np.eye(3), eps)
+        ptas(np.eye(3), eps)
 
 
 def test_the_limit_comes_with_advice():
     with pytest.raises(ValueError, match=r"2\^100 subsets.* 2\^17: use an eps of at least 0.25, or use rank1_approx"):
         rank1_ptas(np.eye(1000), 0.1)
+    with pytest.raises(ValueError, match=r"2\^100 subsets.* use a larger eps, or rank1_approx"):
+        paper.rank1_ptas(np.eye(1000), 0.1)
