@@ -6,7 +6,7 @@ Run nothing else meanwhile. The cases on Last.FM and MovieLens need BTCLUST_DATA
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +17,7 @@ import numpy as np
 import pyttb
 from baseline import c_saboteur
 from heavy_tailed import heavy_tailed
-from measure import in_child, megabytes, seconds, side_by_side
+from measure import Rows, in_child, megabytes, row, seconds, side_by_side
 from numba.core.codegen import get_host_cpu_features
 from reading import time_reading
 from scipy.sparse import csr_array
@@ -32,13 +32,6 @@ from btclust.methods.saboteur import draws
 
 TABLE = Path(__file__).parents[1] / "nbs" / "experiments" / "results" / "speed.csv"
 SAMPLES = draws(None, 20, 20, 500, 0)
-Rows = Iterator[dict[str, Any]]
-
-
-def row(what: str, against: str, ours: float, theirs: float, target: str = "", unit: str = "s") -> dict[str, Any]:
-    """One line of the table. A target is "N times faster" or "at most N times"."""
-    figures = {"ours": f"{ours:.4g}", "theirs": f"{theirs:.4g}"}
-    return {"what": what, "against": against, **figures, "unit": unit, "target": target}
 
 
 def on_threads(count: int, job: Callable[[], object]) -> None:
@@ -51,37 +44,44 @@ def run_saboteur(words: np.ndarray) -> Any:
     return saboteur(BoolTensor.from_packed(words, words.shape[1]), 20, samples=SAMPLES)
 
 
-def against_c(name: str, words: np.ndarray, faster: int, *flags: str, rounds: int = 8, least_error: int = 0) -> Rows:
+def against_c(name: str, words: np.ndarray, *flags: str, rounds: int = 5, least_error: int = 0) -> Rows:
     """SaBoTeur from packed words, and `cluster` too if it has an error to reach."""
     baseline, found = c_saboteur(*flags), []
-    ours = {"saboteur": (partial(run_saboteur, words), faster)}
+    ours = {"saboteur": partial(run_saboteur, words)}
     if least_error:
-        ours["cluster"] = lambda: cluster(BoolTensor.from_packed(words, words.shape[1]), 20), 10
-        assert ours["cluster"][0]().error <= least_error
+        ours["cluster"] = lambda: cluster(BoolTensor.from_packed(words, words.shape[1]), 20)
+        assert ours["cluster"]().error <= least_error
     result = run_saboteur(words)
-    jobs = [job for job, _ in ours.values()]
     theirs, floor, *times = side_by_side(
         lambda: found.append(baseline(words, SAMPLES)),
         partial(BoolTensor.from_packed, words, words.shape[1]),  # counts the ones of each slice, and no more
-        *jobs,
-        *(partial(on_threads, 1, job) for job in jobs),
+        *ours.values(),
+        *(partial(on_threads, 1, job) for job in ours.values()),
         rounds=rounds,
     )
     assert result.error == found[0][0] and (result.labels == found[0][1]).all()
-    for (method, (_, goal)), two, one in zip(ours.items(), times, times[len(jobs) :], strict=False):
-        yield row(f"{method}, {name}", "C baseline", two, theirs, "" if flags else f"{goal} times faster")
+    for method, two, one in zip(ours, times, times[len(ours) :], strict=False):
+        yield row(f"{method}, {name}", "C baseline", two, theirs)
         if not flags:
-            yield row(f"{method}, {name}", "one thread", two, one, "1.7 times faster")
+            yield row(f"{method}, {name}", "one thread", two, one)
             yield row(f"{method}, {name}", "one popcount pass", two, floor)
 
 
-def dense(*flags: str) -> Rows:
+def dense(*flags: str, rounds: int = 6) -> Rows:
+    compare = partial(against_c, rounds=rounds)
     truth = planted((800, 800, 500), 20, layout="bitset")
-    yield from against_c("5% density", store_of(truth.X).words, 25, *flags, least_error=truth.error)
+    yield from compare("5% density", store_of(truth.X).words, *flags, least_error=truth.error)
     truth = planted((800, 800, 500), 20, density=0.3, additive=0.3, destructive=0.3, layout="bitset")
-    yield from against_c("30% density", store_of(truth.X).words, 5, *flags)
+    yield from compare("30% density", store_of(truth.X).words, *flags)
     coins = np.random.default_rng(0).integers(2**64, size=(500, 800, 13), dtype=np.uint64)
-    yield from against_c("unstructured", coins & pack(np.ones(800, bool)), 2, *flags)
+    yield from compare("unstructured", coins & pack(np.ones(800, bool)), *flags)
+
+
+def updates() -> Rows:
+    for name, density, noise in [("5% density", 0.05, 0.1), ("30% density", 0.3, 0.3)]:
+        X = planted((800, 800, 500), 20, density=density, additive=noise, destructive=noise, layout="bitset").X
+        jobs = [partial(saboteur, X, 20, samples=SAMPLES, updates=updates) for updates in (True, False)]
+        yield row(f"saboteur with updates, {name}", "no updates", *side_by_side(*jobs))
 
 
 def memory_of_largest(path: Path) -> float:
@@ -91,11 +91,11 @@ def memory_of_largest(path: Path) -> float:
 
 def largest() -> Rows:
     words = store_of(planted((3400, 3400, 500), 20, layout="bitset").X).words
-    yield from against_c("3400 x 3400 x 500", words, 25, rounds=2)
+    yield from against_c("3400 x 3400 x 500", words, rounds=2)
     with TemporaryDirectory() as folder:
         np.save(path := Path(folder, "words.npy"), words)
         used = in_child(memory_of_largest, path)
-    yield row("saboteur, 3400 x 3400 x 500", "the bitmap", used, words.nbytes / 1e6, "at most 1.5 times", "MB")
+    yield row("saboteur, 3400 x 3400 x 500", "the bitmap", used, words.nbytes / 1e6, "MB")
 
 
 def kmeans() -> Rows:
@@ -109,7 +109,7 @@ def kmeans() -> Rows:
             times.append(side_by_side(partial(KMeans(15, n_init=1, random_state=seed).fit, unfolding), *jobs, rounds=2))
         theirs, *means = np.mean(times, axis=0)
         for method, ours in zip(("saboteur", "cluster"), means, strict=True):
-            yield row(f"{method}, {title}", "KMeans", ours, theirs, "at most 1 times")
+            yield row(f"{method}, {title}", "KMeans", ours, theirs)
 
 
 def cp_apr() -> Rows:
@@ -117,7 +117,7 @@ def cp_apr() -> Rows:
     data = pyttb.sptensor(X.coords(), np.ones((X.nnz, 1)), X.shape)
     np.random.seed(0)  # noqa: NPY002  pyttb draws its start from NumPy's global generator
     theirs = seconds(partial(pyttb.cp_apr, data, 15, maxiters=100, printitn=0))
-    yield row("cluster, MovieLens", "cp_apr", *side_by_side(partial(cluster, X, 15)), theirs, "300 times faster")
+    yield row("cluster, MovieLens", "cp_apr", *side_by_side(partial(cluster, X, 15)), theirs)
 
 
 def from_ones(method: Callable[..., Any], path: Path) -> tuple[float, float]:
@@ -139,8 +139,8 @@ def growth() -> Rows:
                 # A new process each time, or only the smaller run would get to reuse its memory.
                 runs = [[in_child(from_ones, method, path) for path in paths] for _ in range(3)]
                 times, peaks = np.min(runs, axis=0).T
-                yield line(*times, "at most 13 times")
-                yield line(*peaks, "at most 11 times", "MB")
+                yield line(*times)
+                yield line(*peaks, "MB")
 
 
 def process(*arguments: object, **variables: str) -> Callable[[], object]:
@@ -148,22 +148,34 @@ def process(*arguments: object, **variables: str) -> Callable[[], object]:
     return partial(subprocess.run, command, env=os.environ | variables, check=True, capture_output=True)
 
 
+def first_and_later(title: str, *arguments: object) -> Rows:
+    """A command with an empty cache of kernels, and then with a full one."""
+    imports = process("-c", "import numba, pandas")
+    firsts = []
+    with TemporaryDirectory() as folder:
+        for attempt in range(2):
+            command = process("-m", "btclust", *arguments, NUMBA_CACHE_DIR=f"{folder}/{attempt}")
+            firsts.append(seconds(command))
+        later, theirs = side_by_side(command, imports, rounds=3)
+    yield row(f"first {title}", "import numba, pandas", min(firsts), theirs)
+    yield row(f"later {title}", "import numba, pandas", later, theirs)
+
+
 def command_line() -> Rows:
-    with TemporaryDirectory() as cache:
-        file = locate("lastfm") / "user_taggedartists.dat"
-        fit = process("-m", "btclust", "fit", file, "--modes", "1,2,3", "-k", 15, NUMBA_CACHE_DIR=cache)
-        first = seconds(fit)
-        warm, imports = side_by_side(fit, process("-c", "import numba, pandas"))
-    yield row("btclust fit, Last.FM", "import numba, pandas", warm, imports, "at most 3 times")
-    yield row("first btclust fit, Last.FM", "a later run", first, warm)
-    with TemporaryDirectory() as cache:
-        demo = process("-m", "btclust", "demo", NUMBA_CACHE_DIR=cache)
-        yield row("first btclust demo", "a later run", seconds(demo), *side_by_side(demo, rounds=2))
+    lastfm = "fit", locate("lastfm") / "user_taggedartists.dat", "--modes", "1,2,3", "-k", 15
+    yield from first_and_later("fit, Last.FM", *lastfm)
+    yield from first_and_later("fit --method mixture, Last.FM", *lastfm, "--method", "mixture")
+    with TemporaryDirectory() as folder:
+        X = planted((200, 200, 100), 10).X
+        assert X.layout == "bitset"
+        X.to_frame().to_csv(file := Path(folder, "dense.csv"), index=False)
+        yield from first_and_later("fit, a dense file", "fit", file, "-k", 10)
+    yield from first_and_later("demo", "demo")
 
 
 def reading() -> Rows:
     for timing in time_reading():
-        yield row(f"read, 10 million rows of {timing.case}", "read_csv", timing.read, timing.pandas, "at most 3 times")
+        yield row(f"read, 10 million rows of {timing.case}", "read_csv", timing.read, timing.pandas)
 
 
 def in_layout(coords: np.ndarray, shape: tuple[int, int, int], layout: str) -> None:
@@ -182,8 +194,11 @@ def layouts() -> Rows:
 
 CASES: dict[str, Callable[[], Rows]] = {
     "dense": dense,
-    "no-avx512": partial(dense, "-mno-avx512f"),
-    **{case.__name__.replace("_", "-"): case for case in (largest, kmeans, cp_apr, growth, command_line, reading)},
+    "no-avx512": partial(dense, "-mno-avx512f", rounds=3),
+    **{
+        case.__name__.replace("_", "-"): case
+        for case in (updates, largest, kmeans, cp_apr, growth, command_line, reading)
+    },
     "layouts": layouts,
 }
 NEED_DATA = ("kmeans", "cp-apr", "command-line")
