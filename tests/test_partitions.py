@@ -14,7 +14,7 @@ import sparse
 from btclust import BoolTensor, cluster, from_dask, planted, read, saboteur
 from btclust.core.counting import Counts, Prices, Sets, plain_tally
 from btclust.core.tensor import store_of
-from btclust.distributed import chunks, partitions
+from btclust.distributed import chunks, partitions, sums
 from btclust.distributed.files import read_on_workers
 from btclust.io.options import NameFile
 
@@ -35,7 +35,7 @@ def assert_same_tensor(there, here):
 @pytest.mark.parametrize("sieve", [False, True])
 @pytest.mark.parametrize("count", [1, 3, 12])
 def test_counts(count, sieve, monkeypatch):
-    monkeypatch.setattr(partitions, "_SHORT_TALLY", 0 if sieve else 10**9)
+    monkeypatch.setattr(sums, "_SHORT_TALLY", 0 if sieve else 10**9)
     rng = np.random.default_rng(count)
     dense = rng.random((9, 70, 12)) < rng.choice([0, 0.003, 0.3, 1], 12)
     store = store_of(from_dask(da.from_array(dense), partitions=count))
@@ -58,7 +58,7 @@ def test_counts(count, sieve, monkeypatch):
 
 
 def test_the_search_through_the_sieve(monkeypatch):
-    monkeypatch.setattr(partitions, "_SHORT_TALLY", 0)
+    monkeypatch.setattr(sums, "_SHORT_TALLY", 0)
     dense = planted((20, 12, 30), 3, density=0.2, destructive=0.4).X.to_dense()
     here, there = (cluster(X, 3, mode=1, weight=2) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
     assert all(np.array_equal(getattr(here, part), getattr(there, part)) for part in ("A", "B", "labels", "covered"))

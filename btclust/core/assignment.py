@@ -26,10 +26,11 @@ NOTHING = -(2**61)  # the gain on offer where there is no centroid
 
 
 @leaf_kernel
-def _rank_centroids(table: Any, chosen: Ints, charges: Ints, reward: int, smallest: int, out: Any) -> None:
-    """Improve the standings `out`, which begin as if no centroid touched any slice, by the overlaps in `table`."""
-    starts, slices, counts = table
-    labels, best, second = out
+def _rank_centroids(
+    starts: Ints, slices: Ints, counts: Ints, chosen: Ints, charges: Ints, reward: int, smallest: int, out: Ints
+) -> None:
+    """Improve the standings `out`, which begin as if no centroid touched any slice, by the overlaps that exist."""
+    labels, best, second = out[0], out[1], out[2]
     for entry in range(starts[chosen[smallest]], starts[chosen[smallest] + 1]):
         best[np.uint64(slices[entry])] += reward * counts[entry]
     for c in range(len(chosen)):
@@ -53,12 +54,12 @@ def assign(overlaps: Counts, sizes: Ints, prices: Prices, slices: int, chosen: I
         return Standings(np.full(slices, -1), np.zeros(slices, np.int64), np.full(slices, NOTHING))
     charges = prices.charge * sizes[chosen]
     by_size = charges.argsort(kind="stable")
-    labels, best, second = np.empty((3, slices), np.int64)
+    out = np.empty((3, slices), np.int64)
+    labels, best, second = out
     labels.fill(by_size[0])
     best.fill(-charges[by_size[0]])
     second.fill(-charges[by_size[1]] if len(chosen) > 1 else NOTHING)
-    table = overlaps.starts, overlaps.items, overlaps.counts
-    _rank_centroids(table, chosen, charges, prices.reward, by_size[0], (labels, best, second))
+    _rank_centroids(overlaps.starts, overlaps.items, overlaps.counts, chosen, charges, prices.reward, by_size[0], out)
     return Standings(labels, best, second)
 
 # %% ../../nbs/internals/core/assignment.ipynb #4e2642d9

@@ -58,7 +58,11 @@ def _three_columns(frame: Any, modes: Sequence[str | int] | None) -> Any:
     labels = table.collect_schema().names()
     chosen = table.select(nw.nth(*mode_columns(labels, modes)))
     eager = chosen.collect() if isinstance(chosen, nw.LazyFrame) else chosen
-    return pd.DataFrame({column.name: column.to_pandas().array for column in eager.iter_columns()})
+    if not eager.implementation.is_pyarrow():
+        return eager.to_pandas()
+    kept = {str(kind): pd.ArrowDtype(kind) for kind in eager.to_native().schema.types if "arrow.uuid" in str(kind)}
+    # Left to itself, Arrow would turn UUIDs into bytes, and a column that once was pandas' index into an index again.
+    return eager.to_native().to_pandas(types_mapper=lambda kind: kept.get(str(kind)), ignore_metadata=True)
 
 # %% ../../nbs/internals/core/frames.ipynb #cc3091b9
 def _factorized(column: Any) -> tuple[Ints, Any]:

@@ -13,25 +13,27 @@ import dask
 import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
+from numpy.typing import NDArray
 
 from btclust.core.counting import Layout
 from btclust.core.frames import column_codes, mode_columns
 from btclust.core.inputs import check_not_triples, check_shape
-from btclust.core.sparse import Coordinates
 from btclust.core.tensor import BoolTensor, store_of
-from btclust.distributed.partitions import Partitioned, as_piece, dealt, in_turn, piece_of, ranges, reduced, task
+from btclust.distributed.dealing import Chunk, as_chunk, chunk_of, ranges
+from btclust.distributed.partitions import Partitioned, dealt
+from btclust.distributed.tasks import in_turn, reduced, task
 
 # %% ../../nbs/internals/distributed/chunks.ipynb #ef63489c
 class Named(NamedTuple):
     """Ones with their own numbering: one p has the name `names[axis][codes[axis, p]]` on each axis."""
 
-    codes: Coordinates
+    codes: NDArray[np.uint32]
     names: Sequence[pd.Index]
     report: Any = None
 
 
-def _names(piece: Named) -> Sequence[pd.Index]:
-    return piece.names
+def _names(chunk: Named) -> Sequence[pd.Index]:
+    return chunk.names
 
 
 def _union(*parts: Sequence[pd.Index]) -> list[pd.Index]:
@@ -44,24 +46,25 @@ def _union(*parts: Sequence[pd.Index]) -> list[pd.Index]:
     return unions
 
 
-def _renumbered(piece: Named, names: Sequence[pd.Index]) -> Coordinates:
-    places = [final.get_indexer(own).astype(np.uint32) for final, own in zip(names, piece.names, strict=True)]
-    return as_piece(np.stack([place[codes] for place, codes in zip(places, piece.codes, strict=True)]))
+def _renumbered(chunk: Named, names: Sequence[pd.Index]) -> Chunk:
+    places = [final.get_indexer(own).astype(np.uint32) for final, own in zip(names, chunk.names, strict=True)]
+    return as_chunk(np.stack([place[codes] for place, codes in zip(places, chunk.codes, strict=True)]))
 
 # %% ../../nbs/internals/distributed/chunks.ipynb #ff423a62
-def _report(piece: Named) -> Any:
-    return piece.report
+def _report(chunk: Named) -> Any:
+    return chunk.report
 
 
 def agreed(
-    pieces: Sequence[Delayed], sort: Callable[[Sequence[pd.Index]], Sequence[pd.Index]]
+    chunks: Sequence[Delayed], sort: Callable[[Sequence[pd.Index]], Sequence[pd.Index]]
 ) -> tuple[list[Delayed], Sequence[pd.Index], list[Any]]:
-    """`Named` pieces in one numbering, the names of the three modes as `sort` orders them, and the pieces' reports."""
-    sorting = task(sort, reduced(_union, [task(_names, piece) for piece in pieces]))
-    renumbered, reports = [task(_renumbered, piece, sorting) for piece in pieces], [task(_report, p) for p in pieces]
+    """`Named` chunks in one numbering, the names of the three modes as `sort` orders them, and the chunks' reports."""
+    sorting = task(sort, reduced(_union, [task(_names, chunk) for chunk in chunks]))
+    renumbered = [task(_renumbered, chunk, sorting) for chunk in chunks]
+    reports = [task(_report, chunk) for chunk in chunks]
     sorting, *held = dask.persist(sorting, *renumbered, *reports, optimize_graph=False)  # at once, to read just once
-    names, *reports = dask.compute(sorting, *held[len(pieces) :], optimize_graph=False)
-    return held[: len(pieces)], names, reports
+    names, *reports = dask.compute(sorting, *held[len(chunks) :], optimize_graph=False)
+    return held[: len(chunks)], names, reports
 
 # %% ../../nbs/internals/distributed/chunks.ipynb #9b88ad8f
 def _named_rows(frame: pd.DataFrame) -> Named:
@@ -76,21 +79,31 @@ def _sorted_values(names: Sequence[pd.Index]) -> list[pd.Index]:
 def frame_tensor(frame: Any, modes: Sequence[str | int] | None, count: int | None) -> BoolTensor:
     """`BoolTensor.from_frame` for a Dask DataFrame."""
     triples = frame.iloc[:, mode_columns(list(frame.columns), modes)]
-    pieces, names, _ = agreed([task(_named_rows, part) for part in triples.to_delayed()], _sorted_values)
+    chunks, names, _ = agreed([task(_named_rows, part) for part in triples.to_delayed()], _sorted_values)
     if len(names[0]) == 0:
         raise ValueError("the table has no rows")
-    return BoolTensor(dealt(pieces, check_shape([len(own) for own in names]), count), names, list(triples.columns))
+    return BoolTensor(dealt(chunks, check_shape([len(own) for own in names]), count), names, list(triples.columns))
 
 # %% ../../nbs/internals/distributed/chunks.ipynb #ef271e0f
-_CHUNK_BYTES = 2**28
+_CHUNK_BYTES = 2**28  # twice the size that Dask itself aims at
 
 
-def _packed(chunk: Any) -> Layout:
-    return store_of(BoolTensor.from_dense(chunk))
+def _packed(cells: Any) -> Layout:
+    return store_of(BoolTensor.from_dense(cells))
 
 
-def _chunk_piece(chunk: Any, corner: tuple[int, int, int]) -> Coordinates:
-    return piece_of(_packed(chunk), corner)
+def _ones_of(cells: Any, corner: tuple[int, int, int]) -> Chunk:
+    return chunk_of(_packed(cells), corner)
+
+
+def _chunks_of_ones(array: Any) -> list[Delayed]:
+    delayed = array.to_delayed()
+    chunks = []
+    for place in np.ndindex(delayed.shape):
+        if all(sizes[at] for sizes, at in zip(array.chunks, place, strict=True)):
+            corner = tuple(sum(sizes[:at]) for sizes, at in zip(array.chunks, place, strict=True))
+            chunks.append(task(_ones_of, delayed[place], corner))
+    return chunks
 
 
 def array_layout(array: Any, count: int | None) -> Partitioned:
@@ -98,15 +111,10 @@ def array_layout(array: Any, count: int | None) -> Partitioned:
     if np.isnan(array.shape).any():
         raise ValueError(f"the array's shape {array.shape} is not known: call its compute_chunk_sizes() first")
     check_not_triples(array)
-    n, m, l = shape = check_shape(array.shape)
+    n, m, l = check_shape(array.shape)
     most = _CHUNK_BYTES // (n * m * array.dtype.itemsize)
-    if most and isinstance(array._meta, np.ndarray):
-        widths = [stop - start for start, stop in ranges(np.zeros(l, np.int64), count)]
-        chunks = array.rechunk((n, m, tuple(widths) if max(widths) <= most else most)).to_delayed()
-        return Partitioned(in_turn([(_packed, chunk) for chunk in chunks.ravel()]), n, m)
-    pieces, chunks = [], array.to_delayed()
-    for place in np.ndindex(chunks.shape):
-        if all(sizes[at] for sizes, at in zip(array.chunks, place, strict=True)):
-            corner = tuple(sum(sizes[:at]) for sizes, at in zip(array.chunks, place, strict=True))
-            pieces.append(task(_chunk_piece, chunks[place], corner))
-    return dealt(pieces, shape, count)
+    if not (most and isinstance(array._meta, np.ndarray)):
+        return dealt(_chunks_of_ones(array), (n, m, l), count)
+    widths = [stop - start for start, stop in ranges(np.zeros(l, np.int64), count)]
+    whole_slices = array.rechunk((n, m, tuple(widths) if max(widths) <= most else most))
+    return Partitioned(in_turn([(_packed, cells) for cells in whole_slices.to_delayed().ravel()]), n, m)

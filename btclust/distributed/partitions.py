@@ -7,155 +7,28 @@ __all__ = []
 
 # %% ../../nbs/internals/distributed/partitions.ipynb #917610d5
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
 from itertools import pairwise
-from typing import Any, NamedTuple
-from uuid import uuid4
+from typing import Any
 
 import dask
-import numba
 import numpy as np
 from dask.base import get_scheduler
 from dask.delayed import Delayed
-from dask.sizeof import sizeof
-from numpy.typing import NDArray
 
-from btclust.core.bitset import Bitset
 from btclust.core.counting import Counts, Layout, Prices, Sets, starts_of
 from btclust.core.inputs import Shape
-from btclust.core.kernels import Bools, Ints, group
-from btclust.core.sparse import Coordinates, Sparse
-from btclust.core.tensor import build_layout, layout_for
+from btclust.core.kernels import Ints
+from btclust.distributed.dealing import chunk_of, deal
+from btclust.distributed.sums import Brief, end_to_end, summed, tally_of
+from btclust.distributed.tasks import client_of, shared, task
 
 # %% ../../nbs/internals/distributed/partitions.ipynb #4605f8b2
-def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
-    threads = numba.get_num_threads()  # the setting belongs to the calling thread alone
-    numba.set_num_threads(1)
-    try:
-        return function(*arguments)
-    finally:
-        numba.set_num_threads(threads)
-
-
-def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
-    """The call `function(*arguments)`, for a worker to make."""
-    key = f"{function.__name__.strip('_')}-{uuid4().hex}"  # Dask learns how long tasks take by the name in front
-    return dask.delayed(_on_one_thread)(function, *arguments, dask_key_name=key)
-
-
-def shared(value: Any) -> Delayed:
-    """An argument of many tasks, which is sent just once."""
-    return dask.delayed(value, name=f"shared-{uuid4().hex}", traverse=False)
-
-
-def reduced(combine: Callable[..., Any], parts: Sequence[Delayed]) -> Delayed:
-    """`combine(*parts)` as a tree of tasks, so that no worker has to hold more than eight parts."""
-    level = [task(combine, *parts[first : first + 8]) for first in range(0, len(parts), 8)]
-    return level[0] if len(level) == 1 else reduced(combine, level)
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #6ccdafe4
-@sizeof.register((Bitset, Sparse, Sets))
-def _bytes_of(value: Bitset | Sparse | Sets) -> int:
-    if isinstance(value, Sparse):
-        return 24 * int(value.ones.sum()) + 8 * sum(value.shape)
-    return sum(array.nbytes for array in vars(value).values() if isinstance(array, np.ndarray))
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #af4a619c
-class _Brief(NamedTuple):
-    """A list of sets without its repeats: set p is `distinct[places[p]]`."""
-
-    distinct: Sets
-    places: Ints
-
-    @staticmethod
-    def of(sets: Sets) -> "_Brief":
-        seen: dict[bytes, int] = {}
-        firsts = [seen.setdefault(sets[p].tobytes(), p) for p in range(len(sets))]
-        kept, places = np.unique(firsts, return_inverse=True)
-        return _Brief(sets.take(kept), places)
-
-    def paired(self, positions: Ints) -> "_Brief":
-        """As `Sets.paired`: a single set stays as it is."""
-        if len(self.places) == 1:
-            return self
-        kept, places = np.unique(self.places[positions], return_inverse=True)
-        return _Brief(self.distinct.take(kept), places)
-
-    def within(self, start: int, stop: int) -> "_Brief":
-        """The items from `start` to `stop`, counted from `start`."""
-        items = self.distinct.items
-        inside = np.flatnonzero((start <= items) & (items < stop))
-        return _Brief(Sets(np.searchsorted(inside, self.distinct.starts), items[inside] - start), self.places)
-
-    @property
-    def sizes(self) -> Ints:
-        return self.distinct.sizes[self.places]
-
-    def in_full(self) -> Sets:
-        return self.distinct.take(self.places)
-
-
-def _tally(store: Layout, axis: int, first: _Brief, second: _Brief, least: Ints | int) -> Counts:
-    return store.tally(axis, first.in_full(), second.in_full(), least)
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #d373def2
-def _added(*parts: Counts) -> Counts:
-    pairs = len(parts[0])
-    return Counts.join(parts).summed(np.tile(np.arange(pairs), len(parts)), pairs)
-
-
-def _only(counts: Counts, kept: Bools) -> Counts:
-    return Counts(starts_of(kept)[counts.starts], counts.items[kept], counts.counts[kept])
-
-
-def _reaching(counts: Counts, least: Ints) -> Counts:
-    return _only(counts, counts.counts >= least[counts.owners])
-
-
-def _among(counts: Counts, named: Counts) -> Counts:
-    return _only(counts, np.isin(counts.items * len(counts) + counts.owners, named.items * len(named) + named.owners))
-
-
-def _sieved(partial: Sequence[Delayed], quotas: Sequence[Ints]) -> list[Delayed]:
-    """The partial counts, without those of items that reach their quota nowhere."""
-    named = reduced(_added, [task(_reaching, counts, quota) for counts, quota in zip(partial, quotas, strict=True)])
-    return [task(_among, counts, named) for counts in partial]
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #b1d371e7
-_SHORT_TALLY = 2**17
-
-
-def _summed(
-    parts: Sequence[Delayed], axis: int, side: int, first: _Brief, slices: Sequence[_Brief], least: Ints
-) -> Delayed:
-    """The tally along `axis`, of length `side`, over `slices[q]` of each partition q."""
-    question, total = shared(first), sum(own.sizes for own in slices)
-    asked = [(part, own) for part, own in zip(parts, slices, strict=True) if own.sizes.any()]
-    partial = [task(_tally, part, axis, question, own, 1) for part, own in asked]
-    if len(least) * side > _SHORT_TALLY and least.max() > 1:
-        partial = _sieved(partial, [np.ceil(least * (own.sizes / total) * (1 - 1e-12)) for _, own in asked])
-    return task(_reaching, reduced(_added, partial), least)
-
-
-def _end_to_end(answers: Sequence[Counts], starts: Ints) -> Counts:
-    """Tallies along the slices of partitions that begin at `starts`, as one."""
-    stops = np.cumsum([answer.sizes for answer in answers], axis=0)
-    joined = starts_of(stops[-1])
-    items, counts = np.empty((2, joined[-1]), np.int64)
-    for answer, start, stop in zip(answers, starts, stops, strict=False):
-        places = np.repeat(joined[:-1] + stop - answer.starts[1:], answer.sizes) + np.arange(len(answer.items))
-        items[places], counts[places] = answer.items + start, answer.counts
-    return Counts(joined, items, counts)
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #76b2516c
 def _ones(store: Layout) -> Ints:
     return store.ones
 
 
-def _client_of(scheduler: Any) -> Any:
-    """The `distributed.Client` behind one of Dask's schedulers, or None if it needs no cluster."""
-    client = getattr(scheduler, "__self__", None)
-    return client if hasattr(client, "nthreads") else None
+def _call(job: Callable[[Layout, int], Any], part: Layout, first_slice: int) -> Any:
+    return job(part, first_slice)
 
 
 class Partitioned(Layout):
@@ -167,12 +40,13 @@ class Partitioned(Layout):
         self._scheduler = get_scheduler(collections=parts)  # a client that is started later does not have the data
         self.parts = dask.persist(*parts, optimize_graph=False)
         ones = self.round([task(_ones, part) for part in self.parts])
-        self.ones, self.bounds = np.concatenate(ones), starts_of([len(own) for own in ones])
+        self.ones = np.concatenate(ones)
+        self.bounds = starts_of([len(own) for own in ones])
         self.shape = n, m, len(self.ones)
 
     @property
     def scheduler(self) -> Any:
-        if (client := _client_of(self._scheduler)) is not None and client.status != "running":
+        if (client := client_of(self._scheduler)) is not None and client.status != "running":
             raise ConnectionError("the Dask client that held this tensor has been closed or cut off: build it again")
         return self._scheduler
 
@@ -180,31 +54,39 @@ class Partitioned(Layout):
         """Run the tasks, and bring their results to the client."""
         return dask.compute(*tasks, scheduler=self.scheduler, optimize_graph=False)
 
+    def map_parts(self, job: Callable[[Layout, int], Any]) -> list[Any]:
+        sent = shared(job)  # it may hold a whole model, of whose size Dask would warn
+        tasks = [task(_call, sent, part, int(start)) for part, start in zip(self.parts, self.bounds, strict=False)]
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 GB"}):
+            return list(self.round(tasks))
+
     def _best_lines(self, slices: Ints, prices: Prices) -> Ints:
-        homes, lines = np.searchsorted(self.bounds, slices, side="right") - 1, np.empty(len(slices), np.int64)
+        homes = np.searchsorted(self.bounds, slices, side="right") - 1
         asked = np.unique(homes)
         tasks = [task(Layout.best_lines, self.parts[q], slices[homes == q] - self.bounds[q], prices) for q in asked]
+        lines = np.empty(len(slices), np.int64)
         for q, answer in zip(asked, self.round(tasks), strict=True):
             lines[homes == q] = answer
         return lines
 
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts:
         if axis < 2:
-            return self._tally_lines(axis, _Brief.of(first), _Brief.of(second), least)
-        question = shared(_Brief.of(first)), shared(_Brief.of(second)), shared(least)
-        return _end_to_end(self.round([task(_tally, part, 2, *question) for part in self.parts]), self.bounds)
+            return self._tally_lines(axis, Brief.of(first), Brief.of(second), least)
+        question = shared(Brief.of(first)), shared(Brief.of(second)), shared(least)
+        return end_to_end(self.round([task(tally_of, part, 2, *question) for part in self.parts]), self.bounds)
 
-    def _tally_lines(self, axis: int, first: _Brief, slices: _Brief, least: Ints) -> Counts:
+    def _tally_lines(self, axis: int, first: Brief, slices: Brief, least: Ints) -> Counts:
         local = [slices.within(start, stop) for start, stop in pairwise(self.bounds)]
-        waiting, positions, tasks = np.ones(len(least), bool), [], []
+        waiting = np.ones(len(least), bool)
+        positions, tasks = [], []
         for part, own in zip(self.parts, local, strict=True):
             if len(alone := np.flatnonzero(waiting & (own.sizes == slices.sizes))):
-                tasks.append(task(_tally, part, axis, first.paired(alone), own.paired(alone), least[alone]))
+                tasks.append(task(tally_of, part, axis, first.paired(alone), own.paired(alone), least[alone]))
                 positions.append(alone)
                 waiting[alone] = False
         if len(spread := np.flatnonzero(waiting)):
             local = [own.paired(spread) for own in local]
-            tasks.append(_summed(self.parts, axis, self.shape[axis], first.paired(spread), local, least[spread]))
+            tasks.append(summed(self.parts, axis, self.shape[axis], first.paired(spread), local, least[spread]))
             positions.append(spread)
         return Counts.join(self.round(tasks)).take(np.argsort(np.concatenate(positions)))
 
@@ -215,80 +97,14 @@ class Partitioned(Layout):
 
     def transposed(self, order: tuple[int, int, int]) -> "Partitioned":
         n, m, l = (self.shape[axis] for axis in order)
-        pieces = [task(piece_of, part, (0, 0, self.bounds[q]), order) for q, part in enumerate(self.parts)]
+        chunks = [task(chunk_of, part, (0, 0, self.bounds[q]), order) for q, part in enumerate(self.parts)]
         with dask.config.set(scheduler=self.scheduler):
-            return dealt(pieces, (n, m, l), len(self.parts))
+            return dealt(chunks, (n, m, l), len(self.parts))
 
 # %% ../../nbs/internals/distributed/partitions.ipynb #49144df1
-def as_piece(coords: NDArray[Any]) -> Coordinates:
-    """A 3 x ones array of coordinates, sorted by slice."""
-    slices = coords[2].astype(np.int64)
-    return coords.astype(np.uint32, copy=False).take(group(slices, int(slices.max(initial=0)) + 1)[1], axis=1)
+def dealt(chunks: Sequence[Delayed], shape: Shape, count: int | None) -> Partitioned:
+    """A tensor of this shape in `count` partitions, from chunks that may overlap and repeat."""
+    return Partitioned(deal(chunks, shape, count), shape[0], shape[1])
 
 
-def piece_of(store: Layout, corner: tuple[int, int, int], order: tuple[int, int, int] = (0, 1, 2)) -> Coordinates:
-    """The ones of a layout whose first cell stands at `corner`, with the modes in this order."""
-    chunks = [(chunk + corner).T[list(order)].astype(np.uint32) for chunk in store.chunks()]
-    return as_piece(np.concatenate(chunks, axis=1))
-
-
-def _loads(piece: Coordinates) -> Counts:
-    return Counts.from_dense(np.bincount(piece[2])[None])
-
-
-def _span(piece: Coordinates) -> tuple[int, int]:
-    return (int(piece[2, 0]), int(piece[2, -1]) + 1) if piece.size else (0, 0)
-
-
-def _cut(piece: Coordinates, start: int, stop: int) -> Coordinates:
-    first, last = np.searchsorted(piece[2], np.array([start, stop], np.uint32))
-    return piece[:, first:last] - np.array([[0], [0], [start]], np.uint32)
-
-
-def _partition(shape: Shape, *cuts: Coordinates) -> Layout:
-    coords = np.concatenate([np.empty((3, 0), np.int64), *cuts], axis=1).T
-    return build_layout([coords], shape, layout_for(shape, len(coords)))
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #e98d4266
-_PARTITION_ONES = 8_000_000
-
-
-def _threads() -> list[str | None]:
-    """An entry for each thread that Dask has: the address of its worker, if it is in a cluster."""
-    if (client := _client_of(get_scheduler())) is None:
-        return [None] * numba.get_num_threads()
-    workers = sorted(client.nthreads().items())
-    turns = range(max((count for _, count in workers), default=0))
-    return [address for turn in turns for address, count in workers if turn < count] or [None]
-
-
-def ranges(loads: Ints, count: int | None) -> list[tuple[int, int]]:
-    """At most `count` ranges of slices, of about equal load."""
-    running = np.cumsum(loads + 1)  # an empty slice takes some room too
-    if count is None:
-        threads = len(_threads())
-        count = threads * -(-int(running[-1]) // (threads * _PARTITION_ONES))
-    shares = (running - (loads + 1) / 2) * min(count, int(running[-1])) // running[-1]
-    return list(pairwise([0, *(np.flatnonzero(np.diff(shares)) + 1).tolist(), len(loads)]))
-
-
-def in_turn(calls: Sequence[tuple[Any, ...]]) -> list[Delayed]:
-    """A task for each call, with a preference for one worker after another."""
-    threads, tasks = _threads(), []
-    for q, call in enumerate(calls):
-        worker = threads[q % len(threads)]
-        with dask.annotate(workers=[worker], allow_other_workers=True) if worker else nullcontext():
-            tasks.append(task(*call))
-    return tasks
-
-# %% ../../nbs/internals/distributed/partitions.ipynb #6b4a958c
-def dealt(pieces: Sequence[Delayed], shape: Shape, count: int | None) -> Partitioned:
-    """A tensor of this shape in `count` partitions, from pieces that may overlap and repeat."""
-    (n, m, l), pieces = shape, dask.persist(*pieces, optimize_graph=False)
-    loads = reduced(_added, [task(_loads, piece) for piece in pieces])
-    loads, *spans = dask.compute(loads, *[task(_span, piece) for piece in pieces], optimize_graph=False)
-    calls = []
-    for start, stop in ranges(loads.dense(l)[0], count):
-        holders = [piece for piece, span in zip(pieces, spans, strict=True) if span[0] < stop and start < span[1]]
-        calls.append((_partition, (n, m, stop - start), *[task(_cut, piece, start, stop) for piece in holders]))
-    return Partitioned(in_turn(calls), n, m)
+piece_of = chunk_of
