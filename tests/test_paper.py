@@ -53,7 +53,7 @@ CUBE, EYE = np.ones((2, 2, 2)), np.eye(2)
         ("similarity", (["0"], ["1"]), "must hold numbers"),
         ("rank1_approx", (scipy.sparse.csr_array(EYE),), "dense array, got a csr_array"),
         ("rank1_approx", (np.ones((0, 3)),), "at least one cell"),
-        ("rank1_ptas", (np.ma.masked_equal(EYE, 0), 0.5), "masked cells"),
+        ("rank1_ptas", (np.ma.masked_equal(EYE, 0), 0.5), "masked entries"),
         ("saboteur", (EYE, 1), "3-way array"),
         ("saboteur", (2 * CUBE, 1), "got 2.0.* pass X > 0"),
         ("description_length", (CUBE, EYE, np.ones((3, 2)), EYE), r"\(2, 2, 2\) and \(2, 3, 2\)"),

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/internals/paper/checks.ipynb #732404a6
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,14 +19,38 @@ Ints = NDArray[np.int64]
 Factors = tuple[Bools, Bools, Bools]
 
 # %% ../../nbs/internals/paper/checks.ipynb #08e560ba
+def _has_masked(array: Any) -> bool:
+    mask = np.ma.flatten_mask(array.mask) if array.dtype.names else array.mask
+    return bool(mask.any())
+
+
+def check_unmasked(values: Any, what: str) -> None:
+    """Refuse an array with masked entries, also inside nested lists."""
+    level = [values]
+    for _ in range(4):  # a tensor, its matrices, their rows and their cells
+        kinds = set(map(type, level))
+        if any(hasattr(kind, "mask") and issubclass(kind, np.ndarray) for kind in kinds):
+            masked = (value for value in level if isinstance(value, np.ma.MaskedArray))
+            if any(map(_has_masked, masked)):
+                advice = "fill them in or leave them out first"
+                raise ValueError(f"masked entries in {what} are not known: {advice}")
+        if not any(issubclass(kind, list | tuple) for kind in kinds):
+            return
+        lists = (value for value in level if isinstance(value, list | tuple))
+        level = list(chain.from_iterable(lists))
+
+
+def as_array(values: Any, what: str) -> NDArray[Any]:
+    check_unmasked(values, what)
+    return np.asarray(values)
+
+# %% ../../nbs/internals/paper/checks.ipynb #d28bee80
 def dense(values: Any, name: str, ways: int | None = None) -> NDArray[Any]:
     """`values` as an array of numbers, with so many axes."""
     if hasattr(values, "nnz"):
         advice = "convert it with its to_dense(), todense() or toarray()"
         raise ValueError(f"{name} must be a dense array, got a {type(values).__name__}: {advice}")
-    if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked cells: fill them with 0 or 1 first")
-    array = np.asarray(values)
+    array = values if type(values) is np.ndarray else as_array(values, name)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold numbers, got {type(values).__name__} of {array.dtype}")
     if ways is not None and array.ndim != ways:
@@ -104,7 +129,7 @@ def check_sides(shape: Any) -> list[int]:
 # %% ../../nbs/internals/paper/checks.ipynb #518b662c
 def check_integers(values: ArrayLike, name: str) -> Ints:
     """`values` as int64. Floats pass if they are whole."""
-    array = np.asarray(values)
+    array = as_array(values, name)
     if array.dtype.kind not in "iuf":
         found = f"{array.dtype} values such as {array.ravel()[:1].tolist()}"
         raise ValueError(f"{name} must be integers, got {found}")
