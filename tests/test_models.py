@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 
 from btclust import BoolTensor, cluster, load, planted, save, select
-from btclust.io.models import model_bytes, read_model, write_together
+from btclust.io.models import model_bytes, read_model
+from btclust.io.writing import write_together
 from btclust.paper.preliminaries import TOY_NAMES, toy_flights
 
 # Written once by format version 1. Never write it again: every later btclust must read it as it is.
@@ -121,8 +122,8 @@ def test_a_changed_byte_is_refused_or_harmless(path):
 
 
 def test_a_newer_version_asks_for_an_upgrade(path):
-    rewrite(path, {"version": 2}, A=None)
-    with pytest.raises(ValueError, match=r"newer btclust.*version 2.*upgrade"):
+    rewrite(path, {"version": 3}, A=None)
+    with pytest.raises(ValueError, match=r"newer btclust.*version 3.*upgrade"):
         load(path)
 
 

@@ -6,74 +6,19 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/inputs.ipynb #e255a2fb
-from itertools import chain
-from numbers import Integral
 from typing import Any
 from warnings import warn
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from btclust.core.kernels import Ints
 from btclust.core.names import texts
-
-# %% ../../nbs/internals/core/inputs.ipynb #432b4e21
-def check_unmasked(values: Any, what: str) -> None:
-    """Refuse an array with masked entries, also inside nested lists."""
-    level = [values]
-    for _ in range(4):  # a tensor, its matrices, their rows and their cells
-        kinds = set(map(type, level))
-        if any(hasattr(kind, "mask") and issubclass(kind, np.ndarray) for kind in kinds):
-            masked = (value for value in level if isinstance(value, np.ma.MaskedArray))
-            if any(np.ma.flatten_mask(value.mask).any() if value.dtype.names else value.mask.any() for value in masked):
-                raise ValueError(f"masked entries in {what} are not known: fill them in or leave them out first")
-        if not any(issubclass(kind, list | tuple) for kind in kinds):
-            return
-        level = list(chain.from_iterable(value for value in level if isinstance(value, list | tuple)))
-
-
-def as_array(values: Any, what: str) -> NDArray[Any]:
-    check_unmasked(values, what)
-    return np.asarray(values)
-
-# %% ../../nbs/internals/core/inputs.ipynb #95685000
-def is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def check_count(value: Any, name: str, most: int | None = None, least: int = 1) -> int:
-    """`value` as an int from `least` to `most`."""
-    if not is_integer(value) or value < least or (most is not None and value > most):
-        span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise ValueError(f"{name} must be a whole number {span}, got {int(value) if is_integer(value) else value!r}")
-    return int(value)
-
-
-def check_k(k: Any, slices: int, least: int = 1) -> int:
-    return check_count(k, f"k, the number of clusters for {slices} slices,", slices, least)
-
-
-def check_integers(values: ArrayLike, name: str) -> Ints:
-    """`values` as int64. Floats pass if they are whole."""
-    array = as_array(values, name)
-    if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must be integers, got {array.dtype} values such as {array.ravel()[:1].tolist()}")
-    if array.dtype.kind == "f" or array.dtype == np.uint64:
-        faulty = ~(np.abs(array) < 2**62) | (array != np.round(array))
-        if faulty.any():
-            raise ValueError(
-                f"{name} must be integers of a usable size, got {str(array[faulty][0]).replace('nan', 'NaN')}"
-            )
-    return array.astype(np.int64, copy=False)
-
-
-def generator(random_state: Any) -> np.random.Generator:
-    """A generator from a random seed, a NumPy generator, or None for a fresh one."""
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    if random_state is not None and not isinstance(random_state, np.random.Generator | np.random.SeedSequence):
-        random_state = check_count(random_state, "the seed (random_state)", least=0)
-    return np.random.default_rng(random_state)
+from btclust.paper.checks import as_array, check_unmasked, is_integer
+from btclust.paper.checks import check_count as check_count
+from btclust.paper.checks import check_integers as check_integers
+from btclust.paper.checks import check_k as check_k
+from btclust.paper.checks import generator as generator
 
 # %% ../../nbs/internals/core/inputs.ipynb #3083c78c
 MAX_SIDE = 10**8

@@ -6,199 +6,149 @@
 __all__ = ['save', 'load']
 
 # %% ../../nbs/internals/io/models.ipynb #a82fd5a3
-import datetime
 import io
 import json
 import os
-import secrets
-import shutil
-import zipfile
 from collections.abc import Callable, Mapping
-from decimal import Decimal
+from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any
-from uuid import UUID
+from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
-from numpy.typing import NDArray
 
-from btclust.core.clustering import Clustering
-from btclust.core.counting import Prices, check_indices
-from btclust.core.inputs import check_count, check_names, check_shape, texts
+from btclust.core.counting import Prices, Sets, check_indices
+from btclust.core.inputs import check_count, check_names, check_shape
+from btclust.core.results import Factor, Result, factor_of
+from btclust.io.model_parts import (
+    Specification,
+    factor_arrays,
+    names_entry,
+    read_array,
+    read_arrays,
+    read_factor,
+    read_names,
+)
+from btclust.io.writing import check_target as check_target
+from btclust.io.writing import write_together
+
+# %% ../../nbs/internals/io/models.ipynb #ff40e2dd
+_PER_SLICE: Specification = {"ones": ("<i8", "l"), "covered": ("<i8", "l")}
+_CLUSTERING = {"owners": ("<i8", "p"), "sizes": ("<i8", "k"), "labels": ("<i8", "l"), **_PER_SLICE}
+
+
+def _require(condition: Any, fault: str) -> None:
+    if not np.all(condition):
+        raise ValueError(fault)
+
+
+def _check_covered(result: Any, cells: Any) -> None:
+    """`cells` has the most that the blocks of each slice can cover."""
+    possible = (result.covered >= 0) & (result.covered <= np.minimum(result.ones, cells))
+    _require(possible & (result.ones.sum(dtype=float) <= 2**62), "its counts of ones are impossible")
+
+
+def _check_clustering(result: Any, arrays: dict[str, Any]) -> None:
+    check_indices(result.owners, result.k, "owner")
+    if result.k or (result.labels != -1).any():
+        check_indices(result.labels, result.k, "label")
+    _require(result.sizes == arrays["sizes"], "its centroids do not have the sizes that it states")
+    _check_covered(result, np.append(result.sizes, 0)[result.labels])
 
 # %% ../../nbs/internals/io/models.ipynb #26fa860f
-def _as_text(name: Any) -> list[Any]:
-    return [str(name)]
+class _Kind(NamedTuple):
+    module: str
+    arrays: Specification
+    check: Callable[[Any, dict[str, Any]], None]
 
 
-_KINDS: dict[str, tuple[Callable[[Any], Any], Callable[..., Any]]] = {  # how to take it apart, and to rebuild it
-    "tuple": (list, lambda *parts: parts),
-    "bytes": (lambda name: [name.hex()], bytes.fromhex),
-    "Decimal": (_as_text, Decimal),
-    "UUID": (_as_text, UUID),
-    "date": (_as_text, datetime.date.fromisoformat),
-    "time": (_as_text, datetime.time.fromisoformat),
-    "datetime": (_as_text, datetime.datetime.fromisoformat),
-    "timedelta": (lambda name: [name.days, name.seconds, name.microseconds], datetime.timedelta),
-    "Timestamp": (_as_text, lambda text: import_module("pandas").Timestamp(text)),
-    "Timedelta": (_as_text, lambda text: import_module("pandas").Timedelta(text)),
-    "Period": (
-        lambda p: [p.ordinal, p.freqstr],
-        lambda at, unit: import_module("pandas").Period(ordinal=at, freq=unit),
-    ),
-    "Interval": (lambda i: [i.left, i.right, i.closed], lambda *parts: import_module("pandas").Interval(*parts)),
+_KINDS = {
+    "Clustering": _Kind("btclust.core.clustering", _CLUSTERING, _check_clustering),
 }
 
-
-def _encoded(name: Any) -> Any:
-    name = name.item() if isinstance(name, np.generic) else name
-    if (kind := type(name).__name__) in _KINDS:
-        return [kind, *map(_encoded, _KINDS[kind][0](name))]
-    return name if name is None or isinstance(name, str | int | float) else str(name)
-
-
-def _decoded(name: Any) -> Any:
-    return _KINDS[name[0]][1](*map(_decoded, name[1:])) if isinstance(name, list) else name
-
 # %% ../../nbs/internals/io/models.ipynb #083a498b
-def _listed_names(names: NDArray[Any]) -> list[Any] | None:
-    """The names for the header; None if an array can hold them."""
-    if names.dtype.kind in _ARRAY_KINDS:
-        return None
-    listed, shown = list(map(_encoded, names)), texts(names)
-    return listed if texts(_objects(json.loads(json.dumps(listed)))) == shown else shown
+VERSION = 2
+_DENSE_LINES = 100_000  # with more rows and columns, compressing dense factors would take a noticeable time
 
 
-def _objects(listed: list[Any]) -> NDArray[Any]:
-    return np.fromiter(map(_decoded, listed), object)
+def _kind_of(result: Any) -> str:
+    kinds = [cls.__name__ for cls in type(result).__mro__ if cls.__name__ in _KINDS and isinstance(result, Result)]
+    if not kinds:
+        allowed = "a Clustering, a Mixture or a Decomposition"
+        raise TypeError(f"only {allowed} can be saved, such as a Selection's .best; got {type(result).__name__}")
+    return kinds[0]
 
 
-_ARRAY_KINDS = "biufcmMS"
-
-# %% ../../nbs/internals/io/models.ipynb #d33765b0
-def check_target(path: Path) -> None:
-    """Refuse a path that a new file cannot, or should not, take."""
-    if path.exists() and not path.is_file():
-        raise ValueError(f"cannot write {path}: something that is not a file has that name")
-    if not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: {path.parent} is not a folder")
-    if not os.access(path.parent, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise ValueError(f"cannot write {path}: permission denied")
-
-
-def _write_draft(draft: Path, data: bytes, target: Path) -> None:
-    with draft.open("xb") as file:
-        if target.exists():
-            shutil.copymode(target, draft)
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-
-# %% ../../nbs/internals/io/models.ipynb #3b508131
-def write_together(contents: Mapping[Path, bytes]) -> None:
-    """Write these files. If any cannot be written, all stay as they were."""
-    files = {Path(os.path.realpath(path)): data for path, data in contents.items()}  # a link stays a link
-    for target in files:
-        check_target(target)
-    drafts = {target: target.with_name(f".btclust-{secrets.token_hex(8)}.new") for target in files}
-    written = []
-    try:
-        for target, draft in drafts.items():
-            _write_draft(draft, files[target], target)
-            if target.exists():
-                shutil.copy2(target, draft.with_suffix(".old"))
-        for target, draft in drafts.items():
-            os.replace(draft, target)
-            written.append(target)
-    except BaseException:
-        for target in written:
-            if (earlier := drafts[target].with_suffix(".old")).exists():
-                os.replace(earlier, target)
-            else:
-                target.unlink()
-        raise
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
-            draft.with_suffix(".old").unlink(missing_ok=True)
-
-# %% ../../nbs/internals/io/models.ipynb #7210bee1
-def model_bytes(result: Clustering, reading: Mapping[str, Any] | None = None) -> bytes:
+def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
     """The contents of a model file."""
-    if not isinstance(result, Clustering):
-        raise TypeError(f"only a Clustering can be saved, such as a Selection's .best; got {type(result).__name__}")
-    arrays = {key: np.asarray(getattr(result, key), dtype) for key, (dtype, _) in _ARRAYS.items()}
-    names = result.names and list(map(_listed_names, result.names))
-    if result.names and names:
-        arrays |= {f"names{axis}": result.names[axis] for axis in range(3) if names[axis] is None}
-    header = {"format": "btclust", "version": VERSION, "weight": result.weight, "mode": result.mode}
-    header |= {"mode_names": result.mode_names, "names": names, "reading": dict(reading or {})}
+    kind = _kind_of(result)
+    version = 1 if kind == "Clustering" and sum(result.shape[:2]) <= _DENSE_LINES else 2
+    header: dict[str, Any] = {"format": "btclust", "version": version}
+    if version == 1:
+        arrays = {name: np.asarray(getattr(result, name), bool) for name in "AB"}
+    else:
+        header |= {"kind": kind, "shape": result.shape}
+        arrays = factor_arrays("A", factor_of(result, "A")) | factor_arrays("B", factor_of(result, "B"))
+    arrays |= {key: np.asarray(getattr(result, key), dtype) for key, (dtype, _) in _KINDS[kind].arrays.items()}
+    entries = [names_entry(names, may_count=version > 1) for names in result.names or ()]
+    arrays |= {f"names{axis}": result.names[axis] for axis, entry in enumerate(entries) if entry is None}
+    header |= {key: getattr(result, key) for key in ("weight", "mode", "mode_names") if hasattr(result, key)}
+    header |= {"names": entries or None, "reading": dict(reading or {})}
     arrays["header"] = np.frombuffer(json.dumps(header).encode("ascii"), np.uint8)
     np.savez_compressed(file := io.BytesIO(), **arrays)  # type: ignore[arg-type]
     return file.getvalue()
 
+# %% ../../nbs/internals/io/models.ipynb #e3d21c9f
+def save(result: Result, path: str | os.PathLike) -> None:
+    """Write a `Clustering`, `Mixture` or `Decomposition`, with its names, to one `.npz` file at exactly `path`.
 
-VERSION = 1
-_ARRAYS = {  # the type of each, and a letter for the length of each of its axes
-    "A": ("?", "np"),
-    "B": ("?", "mp"),
-    "owners": ("<i8", "p"),
-    "sizes": ("<i8", "k"),
-    "labels": ("<i8", "l"),
-    "ones": ("<i8", "l"),
-    "covered": ("<i8", "l"),
-}
-
-# %% ../../nbs/internals/io/models.ipynb #b7a9f5a0
-def save(result: Clustering, path: str | os.PathLike) -> None:
-    """Write `result`, with its names, to one `.npz` file at exactly `path`. A failure leaves an earlier file whole."""
+    A failure leaves an earlier file whole.
+    """
     write_together({Path(path): model_bytes(result)})
 
-# %% ../../nbs/internals/io/models.ipynb #6721ab98
-def _array(archive: zipfile.ZipFile, key: str) -> NDArray[Any]:
-    if f"{key}.npy" not in archive.namelist():
-        raise ValueError(f"it has no array {key!r}")
-    file = io.BytesIO(archive.read(f"{key}.npy"))
-    np.lib.format.read_magic(file)
-    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-    if dtype.kind not in _ARRAY_KINDS:
-        raise ValueError(f"{key} has the type {dtype}")
-    values = np.frombuffer(file.read(), dtype).reshape(shape, order="F" if fortran else "C")
-    return values.view(np.uint8) != 0 if dtype.kind == "b" else values.astype(dtype.newbyteorder("="))
-
-# %% ../../nbs/internals/io/models.ipynb #4e638e9b
-def _checked_arrays(archive: zipfile.ZipFile) -> dict[str, Any]:
-    arrays, lengths = {key: _array(archive, key) for key in _ARRAYS}, {}  # type: ignore[var-annotated]
-    for key, (dtype, axes) in _ARRAYS.items():
-        array = arrays[key]
-        wanted = tuple(lengths.setdefault(axis, length) for axis, length in zip(axes, array.shape, strict=False))
-        if array.dtype.name != np.dtype(dtype).name or array.ndim != len(axes) or array.shape != wanted:
-            raise ValueError(f"{key} is {array.dtype} of shape {array.shape}, which does not fit the rest")
-    check_shape([lengths[axis] for axis in "nml"])
-    check_indices(arrays["owners"], lengths["k"], "owner")
-    if lengths["k"] or (arrays["labels"] != -1).any():
-        check_indices(arrays["labels"], lengths["k"], "label")
-    room = np.minimum(arrays["ones"], np.append(arrays["sizes"], 0)[arrays["labels"]])
-    if (arrays["covered"] < 0).any() or (arrays["covered"] > room).any() or arrays["ones"].sum(dtype=float) > 2**62:
-        raise ValueError("its counts of ones are impossible")
-    return arrays
+# %% ../../nbs/internals/io/models.ipynb #d33765b0
+def _factors(archive: ZipFile, header: dict[str, Any]) -> tuple[list[Factor], dict[str, int]]:
+    """A and B, and the lengths that are known with them."""
+    lengths: dict[str, int] = {}
+    if header["version"] == 1:
+        dense = read_arrays(archive, {"A": ("?", "np"), "B": ("?", "mp")}, lengths).values()
+        read_arrays(archive, _PER_SLICE, lengths)
+        check_shape([lengths[axis] for axis in "nml"])
+        return [Factor(Sets.from_masks(factor.T), len(factor)) for factor in dense], lengths
+    n, m, l = check_shape(header["shape"])
+    A = read_factor(archive, "A", n)
+    B = read_factor(archive, "B", m)
+    _require(len(A.sets) == len(B.sets), "A and B do not have the same number of blocks")
+    return [A, B], {"n": n, "m": m, "l": l, "p": len(A.sets)}
 
 
-def _clustering(archive: zipfile.ZipFile, header: dict[str, Any]) -> Clustering:
-    arrays, names = _checked_arrays(archive), header["names"]
-    sizes, shape = arrays.pop("sizes"), (len(arrays["A"]), len(arrays["B"]), len(arrays["labels"]))
-    if names is not None:
-        names = [_array(archive, f"names{axis}") if own is None else _objects(own) for axis, own in enumerate(names)]
-    names, mode_names = check_names(names, header["mode_names"], shape)
-    weight, mode = Prices.of(header["weight"]).weight, check_count(header["mode"], "mode", 2, least=0)
-    result = Clustering(len(sizes), weight, **arrays, names=names, mode_names=mode_names, mode=mode)
-    if not np.array_equal(result.sizes, sizes):
-        raise ValueError("its centroids do not have the sizes that it states")
+def _result(archive: ZipFile, header: dict[str, Any]) -> Any:
+    name = "Clustering" if header["version"] == 1 else header["kind"]
+    kind = _KINDS[name]
+    (A, B), lengths = _factors(archive, header)
+    arrays = read_arrays(archive, kind.arrays, lengths)
+    shape = lengths["n"], lengths["m"], lengths["l"]
+    values = {"k": lengths.get("k", lengths["p"]), "A": A, "B": B, **arrays}
+    if (names := header["names"]) is not None:
+        names = [read_names(archive, axis, entry, shape[axis]) for axis, entry in enumerate(names)]
+    values["names"], values["mode_names"] = check_names(names, header["mode_names"], shape)
+    values["mode"] = check_count(header["mode"], "mode", 2, least=0)
+    cls = getattr(import_module(kind.module), name)
+    wanted = [field.name for field in fields(cls)]
+    if "weight" in wanted:
+        values["weight"] = Prices.of(header["weight"]).weight
+    result = cls(**{key: values[key] for key in wanted})
+    kind.check(result, arrays)
     return result
 
 # %% ../../nbs/internals/io/models.ipynb #5888a6ab
-def read_model(path: str | os.PathLike) -> tuple[Clustering, dict[str, Any]]:
+def _header(archive: ZipFile) -> dict[str, Any]:
+    text = read_array(archive, "header").tobytes() if "header.npy" in archive.namelist() else b""
+    return json.loads(text) if text.startswith(b"{") else {}
+
+
+def read_model(path: str | os.PathLike) -> tuple[Any, dict[str, Any]]:
     """The model in a file, and the reading options that were stored with it."""
     with open(path, "rb") as file:
         problem = "is not a btclust model"
@@ -206,21 +156,31 @@ def read_model(path: str | os.PathLike) -> tuple[Clustering, dict[str, Any]]:
             if file.read(2) != b"PK":
                 raise ValueError("it is no .npz file" if file.tell() else "it is empty")
             problem = "is cut short or damaged"
-            archive = zipfile.ZipFile(file)
-            text = _array(archive, "header").tobytes() if "header.npy" in archive.namelist() else b""
-            header = json.loads(text) if text.startswith(b"{") else {}
+            archive = ZipFile(file)
+            header = _header(archive)
             if header.get("format") != "btclust":
                 problem = "is not a btclust model"
                 raise ValueError("it has no model's header")
             if check_count(header["version"], "its version") > VERSION:
                 problem = "was saved by a newer btclust"
                 raise ValueError(f"it has format version {header['version']} and this one reads {VERSION}, so upgrade")
-            return _clustering(archive, header), dict(header["reading"])
+            return _result(archive, header), dict(header["reading"])
         except Exception as error:  # zipfile, zlib, json and NumPy each have their own ways to fail on bad bytes
             reason = f"it lacks or misuses {error}" if isinstance(error, KeyError) else str(error)
             raise ValueError(f"{os.fspath(path)} {problem}: {' '.join(reason.split())[:200]}") from error
 
 # %% ../../nbs/internals/io/models.ipynb #ded1883f
-def load(path: str | os.PathLike) -> Clustering:
-    """The result that `save` wrote to `path`. Nothing in the file is run, and all of it is checked."""
+def load(path: str | os.PathLike) -> Any:
+    """The `Clustering`, `Mixture` or `Decomposition` that `save` wrote to `path`.
+
+    Nothing in the file is run, and all of it is checked.
+    """
     return read_model(path)[0]
+
+# %% ../../nbs/internals/io/models.ipynb #a1bf43bc
+def is_model(path: str | os.PathLike) -> bool:
+    try:
+        with ZipFile(path) as archive:
+            return _header(archive).get("format") == "btclust"
+    except Exception:  # as in `read_model`
+        return False
