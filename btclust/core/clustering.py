@@ -8,7 +8,6 @@ __all__ = ['Clustering']
 # %% ../../nbs/internals/core/clustering.ipynb #40f61e26
 from dataclasses import dataclass
 from functools import cached_property
-from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from btclust.core.assignment import assign, totals
 from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
 from btclust.core.inputs import Names
 from btclust.core.kernels import Bools, Ints
-from btclust.core.results import Result, blocks_in, blocks_of, factors, names_of, on_slices
+from btclust.core.results import CountedResult, blocks_in, blocks_of, factors, names_of, on_slices
 from btclust.core.results import aligned as aligned
 from btclust.core.tensor import BoolTensor, store_of
 
@@ -61,7 +60,7 @@ def centroid_overlaps(store: Layout, blocks: Blocks, owners: Ints, k: int) -> Co
 
 # %% ../../nbs/internals/core/clustering.ipynb #6ef1758f
 @dataclass(frozen=True, eq=False, repr=False)
-class Clustering(Result):
+class Clustering(CountedResult):
     """The l slices of a tensor in k clusters, each explained by a centroid of one or more blocks.
 
     Block p is the rows `A[:, p]` times the columns `B[:, p]`, and is part of centroid `owners[p]`; at rank 1, block c
@@ -102,30 +101,10 @@ class Clustering(Result):
         return centroid_sizes(blocks_of(self), self.owners, self.k)
 
     @property
-    def missed(self) -> int:
-        """Ones of the data that the model leaves out."""
-        return int(self.ones.sum() - self.covered.sum())
-
-    @property
     def spurious(self) -> int:
         """Ones of the model where the data has zeros."""
         cells = zip(self.sizes.tolist(), members_count(self).tolist(), strict=True)
         return sum(size * members for size, members in cells) - int(self.covered.sum())
-
-    @property
-    def error(self) -> int:
-        """The number of wrong cells: missed + spurious."""
-        return self.missed + self.spurious
-
-    @property
-    def cost(self) -> float:
-        """What the methods minimise: weight * missed + spurious."""
-        return self.weight * self.missed + self.spurious
-
-    @property
-    def similarity(self) -> int:
-        """The number of right cells: n m l - error."""
-        return prod(self.shape) - self.error
 
     def apply(self, X_new: Any) -> "Clustering":
         """These centroids on new slices, with their labels and errors. Names are matched as in `predict`."""
@@ -145,13 +124,6 @@ class Clustering(Result):
         blocks = blocks_of(self)
         own = np.flatnonzero((self.owners == c) & (blocks.sizes > 0))
         return [(blocks.rows[p], blocks.columns[p]) for p in own.tolist()]
-
-    def __repr__(self) -> str:
-        ones = int(self.ones.sum())
-        fit = f"error={self.error:,}, empty model's error={ones:,}"
-        if self.weight != 1:  # then the error can exceed the empty model's, and it is the cost that was lowered
-            fit = f"error={self.error:,}, cost={self.cost:,.0f}, empty model's cost={self.weight * ones:,.0f}"
-        return f"Clustering(k={self.k}, weight={self.weight:g}, {fit})"
 
 # %% ../../nbs/internals/core/clustering.ipynb #7c65f463
 def clustering_of(

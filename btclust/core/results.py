@@ -9,6 +9,7 @@ __all__ = []
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from html import escape
+from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -98,6 +99,46 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return _html(self)
+
+# %% ../../nbs/internals/core/results.ipynb #15572702
+class CountedResult(Result):
+    """A result that stands for a Boolean tensor."""
+
+    if TYPE_CHECKING:
+        weight: float
+        covered: Ints  # for each slice, its ones that the model has too
+
+    @property
+    def missed(self) -> int:
+        """Ones of the data that the model leaves out."""
+        return int(self.ones.sum() - self.covered.sum())
+
+    @property
+    @abstractmethod
+    def spurious(self) -> int:
+        """Ones of the model where the data has zeros."""
+
+    @property
+    def error(self) -> int:
+        """The number of wrong cells: missed + spurious."""
+        return self.missed + self.spurious
+
+    @property
+    def cost(self) -> float:
+        """What the methods minimise: weight * missed + spurious."""
+        return self.weight * self.missed + self.spurious
+
+    @property
+    def similarity(self) -> int:
+        """The number of right cells: n m l - error."""
+        return prod(self.shape) - self.error
+
+    def __repr__(self) -> str:
+        ones = int(self.ones.sum())
+        fit = f"error={self.error:,}, empty model's error={ones:,}"
+        if self.weight != 1:  # then the error can exceed the empty model's, and it is the cost that was lowered
+            fit = f"error={self.error:,}, cost={self.cost:,.0f}, empty model's cost={self.weight * ones:,.0f}"
+        return f"{type(self).__name__}(k={self.k}, weight={self.weight:g}, {fit})"
 
 # %% ../../nbs/internals/core/results.ipynb #1532dfbc
 AnyResult = TypeVar("AnyResult", bound=Result)
@@ -211,7 +252,8 @@ def aligned(result: Result, X_new: Any) -> tuple[BoolTensor, list[Ints | SamePla
     return tensor, [_places(result, tensor, axis) for axis in range(2)]
 
 
-def _moved(sets: Sets, places: Ints | SamePlaces) -> Sets:
+def moved(sets: Sets, places: Ints | SamePlaces) -> Sets:
+    """The sets in the new indices, without the items that have no place there."""
     there = places[sets.items]
     return Sets(starts_of(there >= 0)[sets.starts], there[there >= 0])
 
@@ -220,7 +262,7 @@ def blocks_in(result: Result, X_new: Any) -> tuple[BoolTensor, Blocks]:
     """`X_new` with its slices last, and the model's blocks in its indices, without the lines that it lacks."""
     tensor, (rows, columns) = aligned(result, X_new)
     blocks = blocks_of(result)
-    return tensor, Blocks(_moved(blocks.rows, rows), _moved(blocks.columns, columns))
+    return tensor, Blocks(moved(blocks.rows, rows), moved(blocks.columns, columns))
 
 
 def on_slices(result: AnyResult, tensor: BoolTensor, **changes: Any) -> AnyResult:
