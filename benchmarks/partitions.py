@@ -87,9 +87,9 @@ def peak_memory(pids: Sequence[int]) -> Iterator[list[int]]:
 
 
 def metered(X: BoolTensor) -> list[tuple[int, int]]:
-    """A list that gets, for each round on X from now on, the bytes that the client sent and received."""
+    """A list that gets, for each round trip on X from now on, the bytes that the client sent and received."""
     store: Any = store_of(X)
-    rounds, plain, partitions = [], store.round, {part.key for part in store.parts}
+    rounds, plain, partitions = [], store.round_trip, {part.key for part in store.parts}
 
     def counting(tasks: Sequence[Delayed]) -> tuple[Any, ...]:
         graph = {key: value for task in tasks for key, value in task.dask.items() if key not in partitions}
@@ -97,7 +97,7 @@ def metered(X: BoolTensor) -> list[tuple[int, int]]:
         rounds.append((len(pickle.dumps(graph)), len(pickle.dumps(answers))))
         return answers
 
-    store.round = counting
+    store.round_trip = counting
     return rounds
 
 

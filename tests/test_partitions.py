@@ -65,8 +65,8 @@ def test_the_search_through_the_sieve(monkeypatch):
 
 
 def test_rounds_do_not_grow_with_the_data(monkeypatch):
-    plain, rounds = partitions.Partitioned.round, []
-    monkeypatch.setattr(partitions.Partitioned, "round", lambda *arguments: rounds.append(1) or plain(*arguments))
+    plain, rounds = partitions.Partitioned.round_trip, []
+    monkeypatch.setattr(partitions.Partitioned, "round_trip", lambda *arguments: rounds.append(1) or plain(*arguments))
     for slices, count, k in [(10, 2, 2), (200, 9, 8)]:
         X = from_dask(da.from_array(planted((20, 20, slices), 2).X.to_dense()), partitions=count)
         rounds.clear()

@@ -108,12 +108,12 @@ def test_a_worker_killed_in_mid_run(client, tmp_path):
             victim.write_text(str(os.getpid()))
             os._exit(1)
 
-    def sabotaged(tasks, plain=store.round):
+    def sabotaged(tasks, plain=store.round_trip):
         rounds.append(tasks)
         killer = [task(die_once, store.parts[0])] * (len(rounds) == 6)  # it runs where that partition is
         return plain([*tasks, *killer])[: len(tasks)]
 
-    store.round = sabotaged
+    store.round_trip = sabotaged
     assert_identical(cluster(X, 2), cluster(BoolTensor.from_frame(TABLE), 2))
     assert len(rounds) > 6 and int(victim.read_text()) in pids - set(client.run(os.getpid).values())
 

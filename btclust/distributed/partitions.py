@@ -39,7 +39,7 @@ class Partitioned(Layout):
     def __init__(self, parts: Sequence[Delayed], n: int, m: int) -> None:
         self._scheduler = get_scheduler(collections=parts)  # a client that is started later does not have the data
         self.parts = dask.persist(*parts, optimize_graph=False)
-        ones = self.round([task(_ones, part) for part in self.parts])
+        ones = self.round_trip([task(_ones, part) for part in self.parts])
         self.ones = np.concatenate(ones)
         self.bounds = starts_of([len(own) for own in ones])
         self.shape = n, m, len(self.ones)
@@ -50,7 +50,7 @@ class Partitioned(Layout):
             raise ConnectionError("the Dask client that held this tensor has been closed or cut off: build it again")
         return self._scheduler
 
-    def round(self, tasks: Sequence[Delayed]) -> tuple[Any, ...]:
+    def round_trip(self, tasks: Sequence[Delayed]) -> tuple[Any, ...]:
         """Run the tasks, and bring their results to the client."""
         return dask.compute(*tasks, scheduler=self.scheduler, optimize_graph=False)
 
@@ -58,14 +58,14 @@ class Partitioned(Layout):
         sent = shared(job)  # it may hold a whole model, of whose size Dask would warn
         tasks = [task(_call, sent, part, int(start)) for part, start in zip(self.parts, self.bounds, strict=False)]
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 GB"}):
-            return list(self.round(tasks))
+            return list(self.round_trip(tasks))
 
     def _best_lines(self, slices: Ints, prices: Prices) -> Ints:
         homes = np.searchsorted(self.bounds, slices, side="right") - 1
         asked = np.unique(homes)
         tasks = [task(Layout.best_lines, self.parts[q], slices[homes == q] - self.bounds[q], prices) for q in asked]
         lines = np.empty(len(slices), np.int64)
-        for q, answer in zip(asked, self.round(tasks), strict=True):
+        for q, answer in zip(asked, self.round_trip(tasks), strict=True):
             lines[homes == q] = answer
         return lines
 
@@ -73,7 +73,7 @@ class Partitioned(Layout):
         if axis < 2:
             return self._tally_lines(axis, Brief.of(first), Brief.of(second), least)
         question = shared(Brief.of(first)), shared(Brief.of(second)), shared(least)
-        return end_to_end(self.round([task(tally_of, part, 2, *question) for part in self.parts]), self.bounds)
+        return end_to_end(self.round_trip([task(tally_of, part, 2, *question) for part in self.parts]), self.bounds)
 
     def _tally_lines(self, axis: int, first: Brief, slices: Brief, least: Ints) -> Counts:
         local = [slices.within(start, stop) for start, stop in pairwise(self.bounds)]
@@ -88,11 +88,11 @@ class Partitioned(Layout):
             local = [own.paired(spread) for own in local]
             tasks.append(summed(self.parts, axis, self.shape[axis], first.paired(spread), local, least[spread]))
             positions.append(spread)
-        return Counts.join(self.round(tasks)).take(np.argsort(np.concatenate(positions)))
+        return Counts.join(self.round_trip(tasks)).take(np.argsort(np.concatenate(positions)))
 
     def chunks(self) -> Iterator[Ints]:
         for part, start in zip(self.parts, self.bounds, strict=False):
-            for chunk in self.round([part])[0].chunks():
+            for chunk in self.round_trip([part])[0].chunks():
                 yield chunk + np.array([0, 0, start])
 
     def transposed(self, order: tuple[int, int, int]) -> "Partitioned":
