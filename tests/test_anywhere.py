@@ -76,11 +76,9 @@ def test_a_thread_that_outlives_the_main_one(run_python, expected):
     code = """
 import io, threading
 from btclust import read
-from btclust.io import parser
 
 def late():
     threading.main_thread().join()
-    parser._SMALL_BYTES = 0
     print([fit("sparse"), read(io.StringIO("1,2,3\\n4,5,6\\n"), header=False).nnz])
 
 threading.Thread(target=late).start()

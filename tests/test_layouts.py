@@ -48,7 +48,7 @@ def test_tallies(layout, m):
 
 
 def test_tallies_in_several_batches(monkeypatch):
-    monkeypatch.setattr("btclust.core.sparse.batches", lambda costs, _: [slice(0, 3), slice(3, len(costs))])
+    monkeypatch.setattr("btclust.core.sparse._BATCH", 500)
     monkeypatch.setattr(bitset, "_ENTRIES", 100)
     rng = np.random.default_rng(0)
     for layout in LAYOUTS:

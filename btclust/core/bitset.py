@@ -11,35 +11,39 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.counting import Counts, Layout, Prices, Sets
-from btclust.core.kernels import Ints, ParallelKernel, batches, group, kernel, leaf_kernel, prange
-from btclust.core.lanes import LANES, Words, load, pack, popcount, prefetch, spread, store, total, unpack, words_for
+from btclust.core.bits import Words, unpack, words_for
+from btclust.core.counting import CHUNK, Layout, Prices, check_indices
+from btclust.core.kernels import Ints, batches, leaf_kernel, next_job, share, subroutine, threads_for
+from btclust.core.lanes import LANES, load, popcount, prefetch, spread, store, total
+from btclust.core.pruning import fill_ceilings
+from btclust.core.sets import Counts, Sets
 
 # %% ../../nbs/internals/core/bitset.ipynb #88d798fd
 _AHEAD = 512  # in words. Some processors do not fetch ahead of `load` by themselves, and are then four times slower.
 
 
 @leaf_kernel
-def _add_row_counts(words: Words, origin: int, b: Words, out: Ints) -> None:
-    width = len(b)
-    for i in range(len(out)):
-        counts = spread(0)
-        for start in range(0, width, LANES):
-            prefetch(words, origin + i * width + start + _AHEAD)
-            row = load(words, origin + i * width + start, width - start)
-            counts = counts + popcount(row & load(b, start, width - start))
-        out[i] += total(counts)
-
-
-@ParallelKernel
-def _tally_rows(workers: int, words: Words, n: int, columns: Words, visitors: Ints, slices: Ints, out: Ints) -> None:
-    for worker in prange(workers):
-        first, stop = worker * n // workers, (worker + 1) * n // workers
+def _tally_rows(
+    ticket: Ints, bands: int, words: Words, columns: Words, visitors: Ints, slices: Ints, out: Ints
+) -> None:
+    n = out.shape[1]
+    width = len(columns) // len(out)
+    band = next_job(ticket)
+    while band < bands:
+        first, stop = band * n // bands, (band + 1) * n // bands
         for visit, p in enumerate(visitors):
-            _add_row_counts(words, (slices[visit] * n + first) * columns.shape[1], columns[p], out[p, first:stop])
+            for i in range(first, stop):
+                origin = (slices[visit] * n + i) * width
+                counts = spread(0)
+                for start in range(0, width, LANES):
+                    prefetch(words, origin + start + _AHEAD)
+                    row = load(words, origin + start, width - start)
+                    counts = counts + popcount(row & load(columns, p * width + start, width - start))
+                out[np.uint64(p), np.uint64(i)] += total(counts)
+        band = next_job(ticket)
 
 # %% ../../nbs/internals/core/bitset.ipynb #7f3938e9
-@leaf_kernel
+@subroutine
 def _ripple(planes: Words, level: int, carry: Any) -> None:
     for place in range(level * LANES, len(planes), LANES):
         digit = load(planes, place, LANES)
@@ -47,143 +51,131 @@ def _ripple(planes: Words, level: int, carry: Any) -> None:
         carry = digit & carry
 
 
-@leaf_kernel
+@subroutine
 def _full_adder(digit: Any, left: Any, right: Any) -> tuple[Any, Any]:
     return digit ^ left ^ right, (digit & left) | ((digit ^ left) & right)
 
 # %% ../../nbs/internals/core/bitset.ipynb #9928a5ac
-@leaf_kernel
-def _add_four(ones: Any, twos: Any, words: Words, origin: int, offsets: Ints, at: int, count: int) -> Any:
-    ones, left = _full_adder(
-        ones, load(words, origin + offsets[at], count), load(words, origin + offsets[at + 1], count)
-    )
-    at += 2
-    ones, right = _full_adder(
-        ones, load(words, origin + offsets[at], count), load(words, origin + offsets[at + 1], count)
-    )
-    twos, carry = _full_adder(twos, left, right)
-    return ones, twos, carry
-
-
-@leaf_kernel
+@subroutine
 def _add_rows(planes: Words, words: Words, origin: int, following: int, offsets: Ints, count: int) -> None:
     """Add `count` words from each of the rows at `origin + offsets` to the counters in `planes`."""
     ones, twos, fours = load(planes, 0, LANES), load(planes, LANES, LANES), load(planes, 2 * LANES, LANES)
+    two = four = spread(0)  # carries that wait for a partner
     whole = len(offsets) // 8 * 8
-    for at in range(0, whole, 8):
-        for row in range(at, at + 8):
-            prefetch(words, following + offsets[row])
-            prefetch(words, following + offsets[row] + LANES - 1)
-        ones, twos, left = _add_four(ones, twos, words, origin, offsets, at, count)
-        ones, twos, right = _add_four(ones, twos, words, origin, offsets, at + 4, count)
-        fours, carry = _full_adder(fours, left, right)
-        _ripple(planes, np.int64(3), carry)
+    for at in range(0, whole, 2):
+        left, right = offsets[np.uint64(at)], offsets[np.uint64(at + 1)]
+        prefetch(words, following + left)
+        prefetch(words, following + left + LANES - 1)
+        prefetch(words, following + right)
+        prefetch(words, following + right + LANES - 1)
+        ones, carry = _full_adder(ones, load(words, origin + left, count), load(words, origin + right, count))
+        if at & 2 == 0:
+            two = carry
+            continue
+        twos, carry = _full_adder(twos, two, carry)
+        if at & 4 == 0:
+            four = carry
+            continue
+        fours, carry = _full_adder(fours, four, carry)
+        _ripple(planes, 3, carry)
     store(planes, 0, ones)
     store(planes, LANES, twos)
     store(planes, 2 * LANES, fours)
-    for at in range(whole, len(offsets)):
-        _ripple(planes, np.int64(0), load(words, origin + offsets[at], count))
+    for offset in offsets[whole:]:
+        _ripple(planes, 0, load(words, origin + offset, count))
 
 # %% ../../nbs/internals/core/bitset.ipynb #38c8f275
-@leaf_kernel
+_PLANES = 64 * LANES  # words enough for any count
+
+
+@subroutine
 def _clear(room: Words, most: int) -> int:
     """Zero enough planes of `room` to count up to `most`. Returns their length in words."""
-    depth = 3
-    while most >> depth:
+    depth = 0
+    while depth < 3 or most >> depth:
+        store(room, depth * LANES, spread(0))
         depth += 1
-    for level in range(depth):
-        store(room, level * LANES, spread(0))
     return depth * LANES
 
 
-@kernel
-def _add_column_counts(words: Words, n: int, width: int, offsets: Ints, slices: Ints, out: Ints) -> None:
-    room = np.empty(64 * LANES, np.uint64)
-    for start in range(0, width, LANES):
-        planes = room[: _clear(room, len(offsets) * len(slices))]
-        for visit, t in enumerate(slices):
-            following = slices[min(visit + 1, len(slices) - 1)] * n * width
-            _add_rows(planes, words, t * n * width + start, following + start, offsets, width - start)
-        for place, word in enumerate(planes):
-            if word:
-                for bit in range(64):
-                    out[np.uint64((start + place % LANES) * 64 + bit)] += (np.int64(word) >> bit & 1) << place // LANES
+@leaf_kernel
+def _tally_columns(ticket: Ints, words: Words, n: int, rows: tuple, members: tuple, room: Words, out: Ints) -> None:
+    row_starts, all_offsets = rows
+    member_starts, all_slices = members
+    width = out.shape[1] // 64
+    p = next_job(ticket)
+    while p < len(out):
+        offsets = all_offsets[row_starts[p] : row_starts[p + 1]]
+        slices = all_slices[member_starts[p] : member_starts[p + 1]]
+        for start in range(0, width, LANES):
+            planes = room[: _clear(room, len(offsets) * len(slices))]
+            for visit, t in enumerate(slices):
+                following = slices[min(visit + 1, len(slices) - 1)] * n * width
+                _add_rows(planes, words, t * n * width + start, following + start, offsets, width - start)
+            for place, word in enumerate(planes):
+                first = (start + place % LANES) * 64
+                for bit in range(64 if word else 0):
+                    out[np.uint64(p), np.uint64(first + bit)] += (np.int64(word) >> bit & 1) << place // LANES
+        p = next_job(ticket)
+
+# %% ../../nbs/internals/core/bitset.ipynb #5da6231c
+_STRETCH = 2**11  # words of a slice in one job
+_MEMBERS_AHEAD = 4 * LANES  # in words: every member is fetched ahead, so not far
 
 
-@ParallelKernel
-def _tally_columns(
-    workers: int, words: Words, n: int, row_starts: Ints, offsets: Ints, starts: Ints, slices: Ints, out: Ints
-) -> None:
-    for worker in prange(workers):
-        for p in range(worker, len(out), workers):
-            rows = offsets[row_starts[p] : row_starts[p + 1]]
-            _add_column_counts(words, n, out.shape[1] // 64, rows, slices[starts[p] : starts[p + 1]], out[p])
+@leaf_kernel
+def _majorities(ticket: Ints, words: Words, starts: Ints, offsets: Ints, least: Ints, room: Words, out: Words) -> None:
+    k, length = out.shape
+    job = next_job(ticket)
+    while (job // k) * _STRETCH < length:
+        c, first = job % k, job // k * _STRETCH
+        members = offsets[starts[c] : starts[c + 1]]
+        for start in range(first, min(first + _STRETCH, length), LANES):
+            planes = room[: _clear(room, 2 * max(len(members), least[c]))]
+            top = len(planes) // LANES - 1
+            for level in range(top):
+                store(planes, level * LANES, spread(-(-least[c] >> level & 1)))
+            _add_rows(planes, words, start, start + _MEMBERS_AHEAD, members, length - start)
+            for lane in range(min(LANES, length - start)):
+                out[c, start + lane] = planes[top * LANES + lane]
+        job = next_job(ticket)
 
 # %% ../../nbs/internals/core/bitset.ipynb #1b91e545
-@leaf_kernel
-def _add_overlaps(
-    room: Words, words: Words, t: int, length: int, offsets: Ints, columns: Words, blocks: Ints, out: Ints
-) -> None:
-    """Overlaps of slice t, of `length` words, with `blocks`, which all have the rows at `offsets`."""
-    width = columns.shape[1]
+_JOBS = 32  # runs of slices: enough to keep the threads evenly loaded
+
+
+@subroutine
+def _add_overlaps(words: Words, at: tuple, offsets: Ints, columns: Words, blocks: Ints, room: Words, out: Ints) -> None:
+    """Add to `out[p * stride]` the ones of a slice in the rows at `offsets` and the columns of each block p."""
+    origin, following, width, stride = at
     for start in range(0, width, LANES):
         planes = room[: _clear(room, len(offsets))]
-        _add_rows(planes, words, t * length + start, (t + 1) * length + start, offsets, width - start)
+        _add_rows(planes, words, origin + start, following + start, offsets, width - start)
         for p in blocks:
-            b, counts = load(columns, p * width + start, width - start), spread(0)
+            b = load(columns, p * width + start, width - start)
+            counts = spread(0)
             for place in range(len(planes) - LANES, -1, -LANES):
                 counts = counts + counts + popcount(load(planes, place, LANES) & b)
-            out[p, t] += total(counts)
+            out[np.uint64(p * stride)] += total(counts)
 
 
-@ParallelKernel
+@leaf_kernel
 def _tally_slices(
-    workers: int, words: Words, row_starts: Ints, offsets: Ints, columns: Words, starts: Ints, blocks: Ints, out: Ints
+    ticket: Ints, words: Words, shape: tuple, sharing: tuple, columns: Words, room: Words, out: Ints
 ) -> None:
-    l = out.shape[1]
-    for worker in prange(workers):
-        room = np.empty(64 * LANES, np.uint64)
-        for t in range(worker * l // workers, (worker + 1) * l // workers):
-            for shared in range(len(starts) - 1):
-                rows = offsets[row_starts[shared] : row_starts[shared + 1]]
-                sharers = blocks[starts[shared] : starts[shared + 1]]
-                _add_overlaps(room, words, t, len(words) // l, rows, columns, sharers, out)
+    l, n, width = shape
+    row_starts, offsets, starts, blocks = sharing
+    job = next_job(ticket)
+    while job < _JOBS:
+        for t in range(job * l // _JOBS, (job + 1) * l // _JOBS):
+            at = t * n * width, (t + 1) * n * width, width, l
+            for kind in range(len(starts) - 1):
+                rows = offsets[row_starts[kind] : row_starts[kind + 1]]
+                _add_overlaps(words, at, rows, columns, blocks[starts[kind] : starts[kind + 1]], room, out[t:])
+        job = next_job(ticket)
 
 # %% ../../nbs/internals/core/bitset.ipynb #72d5d3ff
-@leaf_kernel
-def _gain(tiles: Words, b: Words, reach: int, reward: int, price: int, shared: Ints) -> int:
-    """What the first `reach` rows of the tiles gain from the columns `b`, at `price` a row."""
-    for first in range(0, reach, 2 * LANES):
-        near = far = spread(0)  # two tiles at a time keep the processor busier
-        for w in range(len(b)):
-            word, place = spread(b[w]), first * len(b) + w * LANES
-            near = near + popcount(load(tiles, place, LANES) & word)
-            far = far + popcount(load(tiles, place + len(b) * LANES, LANES) & word)
-        store(shared, first, near)
-        store(shared, first + LANES, far)
-    gain = 0
-    for i in range(reach):
-        gain += max(0, reward * shared[i] - price)
-    return gain
-
-
-@kernel
-def _sort_into_tiles(words: Words, count: int, width: int) -> tuple[Ints, Ints, Words]:
-    """The rows from fullest to emptiest, their running total of ones, and their words in tiles."""
-    zeros = np.empty(count, np.int64)
-    for i in range(count):
-        zeros[i] = 64 * width - _count_ones(words, i * width, width)
-    order = group(zeros, 64 * width + 1)[1]
-    running, tiles = np.zeros(count + 1, np.int64), np.zeros((count + 2 * LANES) * width + LANES, np.uint64)
-    tiles = tiles[-np.int64(tiles.ctypes.data // 8) % LANES :]  # start on a cache line
-    for place, i in enumerate(order):
-        running[place + 1] = running[place] + 64 * width - zeros[i]
-        for w in range(width):
-            tiles[np.uint64((place // LANES * width + w) * LANES + place % LANES)] = words[np.uint64(i * width + w)]
-    return order, running, tiles
-
-
-@leaf_kernel
+@subroutine
 def _count_ones(words: Words, origin: int, length: int) -> int:
     counts = spread(0)
     for start in range(0, length, LANES):
@@ -191,63 +183,139 @@ def _count_ones(words: Words, origin: int, length: int) -> int:
         counts = counts + popcount(load(words, origin + start, length - start))
     return total(counts)
 
+
+@subroutine
+def _sort_into_tiles(rows: Words, width: int, ends: Ints, zeros: Ints, order: Ints, sizes: Ints, tiles: Words) -> None:
+    """A counting sort of the rows from fullest to emptiest: their numbers, their ones, and their words."""
+    for key in range(len(ends)):
+        ends[key] = 0
+    for i in range(len(order)):
+        zeros[i] = 64 * width - _count_ones(rows, i * width, width)
+        ends[zeros[i] + 1] += 1
+    for key in range(1, len(ends)):
+        ends[key] += ends[key - 1]
+    for i, key in enumerate(zeros):
+        place = ends[key]
+        ends[key] += 1
+        order[place] = i
+        sizes[place] = 64 * width - key
+        for w in range(width):
+            tiles[np.uint64((place // LANES * width + w) * LANES + place % LANES)] = rows[np.uint64(i * width + w)]
+
+
+@subroutine
+def _gain(tiles: Words, b: Words, reach: int, reward: int, price: int, shared: Ints) -> int:
+    """What the first `reach` rows of the tiles gain from the columns `b`, at `price` a row."""
+    for first in range(0, reach, 2 * LANES):
+        near = far = spread(0)  # two tiles at a time keep the processor busier
+        for w, word in enumerate(b):
+            place = first * len(b) + w * LANES
+            near = near + popcount(load(tiles, place, LANES) & spread(word))
+            far = far + popcount(load(tiles, place + len(b) * LANES, LANES) & spread(word))
+        store(shared, first, near)
+        store(shared, first + LANES, far)
+    gain = 0
+    for i in range(reach):
+        gain += max(0, reward * shared[i] - price)
+    return gain
+
 # %% ../../nbs/internals/core/bitset.ipynb #b9855515
-@kernel
-def _best_row(words: Words, count: int, width: int, reward: int, charge: int) -> int:
-    order, running, tiles = _sort_into_tiles(words, count, width)
-    shared = np.empty(count + 2 * LANES, np.int64)
-    best, best_gain, reach = 0, 0, 0
-    for place, i in enumerate(order):
-        size = running[place + 1] - running[place]
-        if size == 0:
-            break
-        while reach < count and reward * (running[reach + 1] - running[reach]) > charge * size:
-            reach += 1
-        ceiling = reward * (place * size + running[reach] - running[place]) - charge * size * reach
-        if ceiling > best_gain or (ceiling == best_gain and i < best):
-            gain = _gain(tiles, words[i * width : (i + 1) * width], reach, reward, charge * size, shared)
-            if gain > best_gain or (gain == best_gain and i < best):
+@leaf_kernel
+def _best_rows(ticket: Ints, words: Words, slices: Ints, reward: int, charge: int, scratch: tuple, out: Ints) -> None:
+    by_row, offsets, ends, shared, room, tiles = scratch
+    zeros, order, sizes, reaches, ceilings, overlaps = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5]
+    n, width = len(offsets), len(ends) // 64
+    job = next_job(ticket)
+    while job < len(slices):
+        rows = words[slices[job] * n * width :]
+        _sort_into_tiles(rows, width, ends, zeros, order, sizes, tiles)
+        fill_ceilings(sizes, reward, charge, reaches, ceilings)
+        best = best_gain = 0
+        summed = False
+        for place, i in enumerate(order):
+            bar = best_gain + (i > best)  # among equals the first row wins
+            if ceilings[place] < bar:
+                continue
+            if not summed and 2 * sizes[place] <= sizes[0]:
+                for row in range(n):
+                    overlaps[row] = 0
+                _add_overlaps(rows, (0, 0, width, 1), offsets, rows, order[place:], room, overlaps)
+                summed = True
+            if summed and (reward - charge) * overlaps[i] < bar:
+                continue
+            gain = _gain(
+                tiles, rows[i * width : (i + 1) * width], reaches[place], reward, charge * sizes[place], shared
+            )
+            if gain >= bar:
                 best, best_gain = i, gain
-    return best
+        out[job] = best
+        job = next_job(ticket)
+
+
+def _row_scratch(n: int, width: int) -> tuple[Any, ...]:
+    padded = n + 2 * LANES
+    tiles = np.zeros(padded * width + LANES, np.uint64)
+    tiles = tiles[-(tiles.ctypes.data // 8) % LANES :]  # start on a cache line
+    by_row, ends, shared = (np.empty(shape, np.int64) for shape in [(6, n), 64 * width + 2, padded])
+    return by_row, np.arange(n) * width, ends, shared, _room(), tiles
+
+
+def _room() -> Words:
+    return np.empty(_PLANES, np.uint64)
 
 # %% ../../nbs/internals/core/bitset.ipynb #bb11ec06
-@kernel
-def _best_line(words: Words, n: int, m: int, reward: int, charge: int) -> int:
-    count, width, one = n, (m + 63) // 64, np.uint64(1)
-    if n > m:
-        height = (n + 63) // 64
-        turned = np.zeros(64 * width * height, np.uint64)
+@leaf_kernel
+def _turn(ticket: Ints, words: Words, slices: Ints, out: Words) -> None:
+    _, n, width = words.shape
+    one = np.uint64(1)
+    job = next_job(ticket)
+    while job < len(slices):
         for i in range(n):
             for w in range(width):
-                word = words[i * width + w]
+                word = words[slices[job], i, w]
                 while word:
                     j = 64 * w + popcount(~word & (word - one))  # the zeros below the lowest one
-                    turned[j * height + i // 64] |= one << np.uint64(i % 64)
+                    out[job, j, i // 64] |= one << np.uint64(i % 64)
                     word &= word - one
-        words, count, width = turned, m, height
-    return _best_row(words, count, width, reward, charge)
-
-
-@ParallelKernel
-def _best_lines(workers: int, words: Words, n: int, m: int, slices: Ints, reward: int, charge: int, out: Ints) -> None:
-    width = (m + 63) // 64
-    for worker in prange(workers):
-        for job in range(worker, len(slices), workers):
-            origin = slices[job] * n * width
-            out[job] = _best_line(words[origin : origin + n * width], n, m, reward, charge)
+        job = next_job(ticket)
 
 # %% ../../nbs/internals/core/bitset.ipynb #2efe7f37
-@ParallelKernel
-def _survey(workers: int, words: Words, n: int, width: int, spare: np.uint64, ones: Ints, stray: Words) -> None:
-    for worker in prange(workers):
-        for t in range(worker * len(ones) // workers, (worker + 1) * len(ones) // workers):
+@leaf_kernel
+def _survey(ticket: Ints, words: Words, n: int, width: int, ones: Ints, last_words: Words) -> None:
+    job = next_job(ticket)
+    while job < _JOBS:
+        for t in range(job * len(ones) // _JOBS, (job + 1) * len(ones) // _JOBS):
             ones[t] = _count_ones(words, t * n * width, n * width)
-            last_words = np.uint64(0)
+            union = np.uint64(0)
             for i in range(n):
-                last_words |= words[(t * n + i + 1) * width - 1]
-            stray[t] = last_words & spare
+                union |= words[np.uint64((t * n + i + 1) * width - 1)]
+            last_words[t] = union
+        job = next_job(ticket)
+
+
+@leaf_kernel
+def _set_bits(starts: Ints, items: Ints, out: Words) -> None:
+    for p in range(len(out)):
+        for j in items[starts[p] : starts[p + 1]]:
+            out[p, np.uint64(j >> 6)] |= np.uint64(1) << np.uint64(j & 63)
+
+
+def _packed(columns: Sets, width: int) -> Words:
+    words = np.zeros((len(columns), width), np.uint64)
+    _set_bits(columns.starts, columns.items, words)
+    return _frozen(words)
+
+
+def _frozen(words: Words) -> Words:
+    flat = words.ravel()
+    flat.flags.writeable = False
+    return flat
 
 # %% ../../nbs/internals/core/bitset.ipynb #c9e8e711
+_WORK = 2**32  # the words that one batch reads, between two chances for Ctrl-C
+_ENTRIES = 2**22  # the counts, or turned words, that it holds
+
+
 class Bitset(Layout):
     """One bit a cell, in words of shape (l, n, width). The words are used in place and never written to."""
 
@@ -255,13 +323,16 @@ class Bitset(Layout):
 
     def __init__(self, words: Words, m: int) -> None:
         l, n, self.width = words.shape
-        self.shape, self.words = (n, m, l), words.view(np.ndarray)
+        self.shape = n, m, l
+        self.words = words.view(np.ndarray)
         self.words.flags.writeable = False
-        self.ones, stray = np.empty(l, np.int64), np.empty(l, np.uint64)
+        self.ones = np.empty(l, np.int64)
+        last_words = np.empty(l, np.uint64)
+        flat = _frozen(self.words)
+        share(lambda ticket: _survey(ticket, flat, n, self.width, self.ones, last_words), words.size)
         spare = np.uint64(2**64 - 2 ** ((m - 1) % 64 + 1))
-        _survey(self.words.ravel(), n, self.width, spare, self.ones, stray)
-        if stray.any():
-            raise ValueError(f"slice {np.flatnonzero(stray)[0]} has bits set beyond its m = {m} columns")
+        if len(stray := np.flatnonzero(last_words & spare)):
+            raise ValueError(f"slice {stray[0]} has bits set beyond its m = {m} columns")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bitset, (self.words, self.shape[1])
@@ -276,46 +347,84 @@ class Bitset(Layout):
 
     def chunks(self) -> Iterator[Ints]:
         n, m, l = self.shape
-        rows, step = self.words.reshape(l * n, -1), max(1, 2**22 // m)
+        rows = self.words.reshape(l * n, -1)
+        step = max(1, CHUNK // m)
         for first in range(0, l * n, step):
             row, j = np.divmod(np.flatnonzero(unpack(rows[first : first + step], m)), m)
             yield np.stack([(first + row) % n, j, (first + row) // n], axis=1)
 
+    def majorities(self, members: Sets, least: Ints) -> "Bitset":
+        n, m, l = self.shape
+        check_indices(members.items, l, "slice")
+        out = np.empty((len(members), n * self.width), np.uint64)
+        arguments = _frozen(self.words), members.starts, members.items * out.shape[1], np.maximum(least, 1)
+        share(lambda ticket: _majorities(ticket, *arguments, _room(), out), len(members.items) * out.shape[1])
+        return Bitset(out.reshape(len(members), n, self.width), m)
+
     def _best_lines(self, slices: Ints, prices: Prices) -> Ints:
-        (n, m, _), lines = self.shape, np.empty(len(slices), np.int64)
-        for batch in batches(np.full(len(slices), min(n * self.width * min(n, m), _WORK / 8)), _WORK):
-            _best_lines(self.words.ravel(), n, m, slices[batch], *prices, lines[batch])
+        n, m, _ = self.shape
+        length = min(n, m) * words_for(max(n, m))  # of a slice, once turned
+        cost = max(length * min(n, m), _WORK // _ENTRIES * length if n > m else 0)
+        lines = np.empty(len(slices), np.int64)
+        for batch in batches(np.full(len(slices), min(cost, _WORK // 8)), _WORK):  # at least eight, for the threads
+            self._fill_best_lines(slices[batch], prices, lines[batch])
         return lines
+
+    def _fill_best_lines(self, slices: Ints, prices: Prices, out: Ints) -> None:
+        n, m, _ = self.shape
+        words = self.words
+        if n > m:
+            words = np.zeros((len(slices), m, words_for(n)), np.uint64)
+            share(lambda ticket: _turn(ticket, self.words, slices, words), self.ones[slices].sum() + words.size)
+        places = np.arange(len(slices)) if n > m else slices
+        _, count, width = words.shape
+        flat = _frozen(words)
+        steps = len(slices) * count * (count * width // LANES + 10 * width)  # pruned scoring, and the sort
+        share(lambda ticket: _best_rows(ticket, flat, places, *prices, _row_scratch(count, width), out), steps)
 
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts:
         n, m, l = self.shape
-        rows_read = np.full(len(least), l if axis == 2 else second.sizes) * (n if axis == 0 else first.sizes + 8)
-        entries, parts = self.shape[axis] + m // 8 + first.sizes + second.sizes, []
-        for batch in batches(rows_read * max(self.width, LANES) + _WORK // _ENTRIES * entries, _WORK):
-            pairs = np.arange(batch.start, batch.stop)
-            table = self._table(axis, first.take(pairs % len(first)), second.take(pairs % len(second)))
+        visits = np.full(len(least), l if axis == 2 else second.sizes)
+        words_read = visits * (n if axis == 0 else first.sizes + 8) * max(self.width, LANES)
+        entries = self.shape[axis] + m // 8 + first.sizes + second.sizes
+        table_of = (self._along_rows, self._along_columns, self._along_slices)[axis]
+        parts = []
+        for batch in batches(words_read + _WORK // _ENTRIES * entries, _WORK):
+            steps = words_read[batch].sum() + (batch.stop - batch.start) * self.shape[axis]
+            table = table_of(_spelt_out(first, batch), _spelt_out(second, batch), steps)
             parts.append(Counts.from_dense(table, least[batch]))
         return Counts.join(parts)
 
-    def _table(self, axis: int, first: Sets, second: Sets) -> Ints:
-        (n, m, l), words = self.shape, self.words.ravel()
-        if axis == 0:
-            out = np.zeros((len(first), n), np.int64)
-            visits = np.argsort(second.items)
-            _tally_rows(words, n, pack(first.masks(m)), second.owners[visits], second.items[visits], out)
-            return out
-        if axis == 1:
-            out = np.zeros((len(first), 64 * self.width), np.int64)
-            _tally_columns(words, n, first.starts, first.items * self.width, second.starts, second.items, out)
-            return out[:, :m]
+    def _along_rows(self, columns: Sets, slices: Sets, steps: int) -> Ints:
+        out = np.zeros((len(columns), self.shape[0]), np.int64)
+        visits = np.argsort(slices.items)
+        arguments = _frozen(self.words), _packed(columns, self.width), slices.owners[visits], slices.items[visits]
+        bands = threads_for(steps)
+        share(lambda ticket: _tally_rows(ticket, bands, *arguments, out), steps)
+        return out
+
+    def _along_columns(self, rows: Sets, slices: Sets, steps: int) -> Ints:
+        n, m, _ = self.shape
+        out = np.zeros((len(rows), 64 * self.width), np.int64)
+        arguments = _frozen(self.words), n, (rows.starts, rows.items * self.width), (slices.starts, slices.items)
+        share(lambda ticket: _tally_columns(ticket, *arguments, _room(), out), steps)
+        return out[:, :m]
+
+    def _along_slices(self, rows: Sets, columns: Sets, steps: int) -> Ints:
         sharing: dict[bytes, list[int]] = {}
-        for p in np.flatnonzero(first.sizes * second.sizes).tolist():
-            sharing.setdefault(first[p].tobytes(), []).append(p)
-        blocks, out = Sets.of(sharing.values()), np.zeros((len(first), l), np.int64)
-        rows = first.take(blocks.items[blocks.starts[:-1]])
-        offsets = rows.items * self.width
-        _tally_slices(words, rows.starts, offsets, pack(second.masks(m)), blocks.starts, blocks.items, out)
+        for p in np.flatnonzero(rows.sizes * columns.sizes).tolist():
+            sharing.setdefault(rows[p].tobytes(), []).append(p)
+        blocks = Sets.of(sharing.values())
+        distinct = rows.take(blocks.items[blocks.starts[:-1]])
+        kinds = distinct.starts, distinct.items * self.width, blocks.starts, blocks.items
+        arguments = _frozen(self.words), self.words.shape, kinds, _packed(columns, self.width)
+        out = np.zeros((len(rows), self.shape[2]), np.int64)
+        share(lambda ticket: _tally_slices(ticket, *arguments, _room(), out.ravel()), steps)
         return out
 
 
-_WORK, _ENTRIES = 2**32, 2**22  # the words read and the counts held by one batch
+def _spelt_out(sets: Sets, batch: slice) -> Sets:
+    """One set for each pair of the batch."""
+    if batch == slice(0, len(sets)):
+        return sets
+    return sets.take(np.arange(batch.start, batch.stop) % len(sets))

@@ -10,12 +10,10 @@ import concurrent.futures
 import os
 import pickle
 import sys
-import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
-from functools import cache, cached_property
-from types import FunctionType
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import numba
@@ -55,6 +53,7 @@ class _ForgivingCache(caching.FunctionCache):
 # %% ../../nbs/internals/core/kernels.ipynb #5bc0b1b4
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+_LEAF = {"_nrt": False, "no_rewrites": True}  # no reference counts, and no search for array expressions
 
 
 def _refuse(*_: Any) -> None:
@@ -74,12 +73,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 def leaf_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that makes no array. It skips reference counting, for which threads would queue."""
-    return kernel(function, _nrt=False)
+    return kernel(function, **_LEAF)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A part of a leaf kernel. Only kernels call it, so it is compiled without an entrance for Python."""
-    return extending.register_jitable(_nrt=False, error_model="numpy")(function)
+    return extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, **_LEAF)(function)
 
 # %% ../../nbs/internals/core/kernels.ipynb #d3ff77e6
 @leaf_kernel
@@ -93,7 +92,6 @@ def _fill_groups(keys: Ints, starts: Ints, order: Ints) -> None:
         starts[key + 1] += 1
 
 
-@extending.register_jitable
 def group(keys: Ints, size: int) -> tuple[Ints, Ints]:
     """Stable sort of keys below `size`: key `v` stands at the positions `order[starts[v] : starts[v + 1]]`."""
     starts = np.zeros(size + 2, np.int64)
@@ -129,14 +127,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
+def threads_for(steps: float) -> int:
+    """How many threads pay for so many steps, of about a nanosecond each."""
+    wanted = int(steps // _STEPS_PER_THREAD)
+    return min(wanted, numba.get_num_threads()) if wanted > 1 else 1
+
+
 def share(work: Callable[[Ints], object], steps: float) -> None:
-    """Call `work(ticket)` on as many threads as pay for so many steps in all, of about a nanosecond each."""
+    """Call `work(ticket)` on each of the threads that so many steps in all deserve."""
     ticket = np.zeros(1, np.int64)
     others = []
-    if steps >= 2 * _STEPS_PER_THREAD:
+    for _ in range(threads_for(steps) - 1):
         with suppress(RuntimeError):  # the pool is closed
-            for _ in range(min(numba.get_num_threads(), int(steps // _STEPS_PER_THREAD)) - 1):
-                others.append(_pool().submit(work, ticket))
+            others.append(_pool().submit(work, ticket))
     work(ticket)
     for other in others:
         if not other.cancel():
@@ -161,48 +164,11 @@ def in_threads(jobs: Iterable[Callable[[], Any]]) -> Iterator[Any]:
         list(waiting)  # after Ctrl-C, the other threads must find nothing left to start
     return (future.result() for _, future in futures)
 
-# %% ../../nbs/internals/core/kernels.ipynb #738620eb
-class _Process:
-    turn = threading.Lock()
-    forked = False
-
-    @classmethod
-    def note_fork(cls) -> None:
-        cls.turn = threading.Lock()
-        with suppress(ValueError):  # the parent never started its threads, so the child may
-            cls.forked = bool(numba.threading_layer())
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_Process.note_fork)
-
-# %% ../../nbs/internals/core/kernels.ipynb #b209c682
-prange: Any = numba.prange
-
-
-class ParallelKernel:
-    """A kernel with a `prange` loop. Its first argument, the number of workers, is filled in."""
-
-    def __init__(self, function: Any) -> None:
-        self.function, self.threaded = function, kernel(function, parallel=True)
-
-    @cached_property
-    def serial(self) -> Any:
-        twin = FunctionType(self.function.__code__, self.function.__globals__)
-        twin.__qualname__ += "_serial"  # numba's cache tells functions apart by name, not by options
-        return kernel(twin)
-
-    def __call__(self, *arguments: Any) -> Any:
-        if _Process.forked:
-            return self.serial(1, *arguments)
-        workers = numba.get_num_threads()
-        with _Process.turn if numba.threading_layer() == "workqueue" else nullcontext():
-            return self.threaded(workers, *arguments)
-
 # %% ../../nbs/internals/core/kernels.ipynb #3135b037
 def batches(costs: NDArray[Any], budget: float) -> Iterator[slice]:
     """Runs of consecutive jobs that cost about `budget` at most. A dearer job gets a run of its own."""
-    spent, start = np.add.accumulate(costs, dtype=np.float64), 0
+    spent = np.add.accumulate(costs, dtype=np.float64)
+    start = 0
     while start < len(spent):
         before = spent[start - 1] if start else 0
         stop = max(start + 1, int(spent.searchsorted(before + budget, "right")))
@@ -211,16 +177,22 @@ def batches(costs: NDArray[Any], budget: float) -> Iterator[slice]:
 
 # %% ../../nbs/internals/core/kernels.ipynb #262e0287
 @contextmanager
-def progress(title: str, unit: str, total: int | None = None) -> Iterator[Callable[[], object]]:
-    """Yield a function to call after each step."""
+def progress(title: str, unit: str, total: int | None = None) -> Iterator[Callable[..., object]]:
+    """Yield a function to call after each step, with a `note` to show beside the bar if there is one."""
     in_jupyter = hasattr(sys.stderr, "pub_thread")  # the mark of ipykernel's streams
     if not (in_jupyter or (sys.stderr is not None and sys.stderr.isatty())):
-        yield lambda: None
+        yield lambda note="": None
         return
     from tqdm import tqdm
 
     with tqdm(desc=title, unit=f" {unit}", total=total, delay=1, leave=False) as bar:
-        yield bar.update
+
+        def step(note: str = "") -> None:
+            if note:
+                bar.set_postfix_str(note, refresh=False)
+            bar.update()
+
+        yield step
 
 # %% ../../nbs/internals/core/kernels.ipynb #e4501623
 @contextmanager

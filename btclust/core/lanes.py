@@ -9,37 +9,16 @@ __all__ = []
 import operator
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
-from numpy.typing import NDArray
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from btclust.core.kernels import Bools
+from btclust.core.bits import Words, pack, unpack, words_for  # noqa: F401
+from btclust.core.kernels import intrinsic
 
-# %% ../../nbs/internals/core/lanes.ipynb #8dad4e73
-Words = NDArray[np.uint64]
-
-
-def words_for(bits: int) -> int:
-    return (bits + 63) // 64
-
-
-def pack(cells: Bools) -> Words:
-    """Pack the last axis into words."""
-    packed = np.zeros((*cells.shape[:-1], 8 * words_for(cells.shape[-1])), np.uint8)
-    packed[..., : (cells.shape[-1] + 7) // 8] = np.packbits(cells, axis=-1, bitorder="little")
-    return packed.view(np.uint64)
-
-
-def unpack(words: Words, size: int) -> Bools:
-    """The first `size` bits along the last axis."""
-    return np.unpackbits(words.view(np.uint8), axis=-1, count=size, bitorder="little").view(bool)
-
-# %% ../../nbs/internals/core/lanes.ipynb #fc36840e
+# %% ../../nbs/internals/core/lanes.ipynb #fb205bc1
 LANES = 8
-intrinsic: Any = extending.intrinsic  # callers leave out its first argument, which mypy cannot know
 _WORD, _INT = ir.IntType(64), ir.IntType(32)
 _VECTOR = ir.VectorType(_WORD, LANES)
 
@@ -114,13 +93,8 @@ def total(_: Any, value: Any) -> Any:
 
 # %% ../../nbs/internals/core/lanes.ipynb #bb77ebb3
 def _define(operation: Any, instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _, builder, __, given: getattr(builder, instruction)(*given)
-
-    @overload(operation)
-    def lanewise(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+    type_callable(operation)(lambda _: lambda left, right: _lanes if left == right == _lanes else None)
+    lower_builtin(operation, _lanes, _lanes)(lambda _, builder, __, given: getattr(builder, instruction)(*given))
 
 
 for _operation, _name in {operator.and_: "and_", operator.or_: "or_", operator.xor: "xor", operator.add: "add"}.items():

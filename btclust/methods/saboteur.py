@@ -61,8 +61,11 @@ def _updated(store: Layout, blocks: Blocks, overlaps: Counts, prices: Prices) ->
     standings = assign(overlaps, blocks.sizes, prices, l)
     with progress("updating", "rounds") as step:
         while True:
-            cells = majority_cells(store, members_of(standings.labels, k), prices)
-            majority = build_layout([cells], (n, m, k), layout_for((n, m, k), len(cells)))
+            members = members_of(standings.labels, k)
+            majority = store.majorities(members, prices.least(members.sizes))
+            if majority is None:
+                cells = majority_cells(store, members, prices)
+                majority = build_layout([cells], (n, m, k), layout_for((n, m, k), len(cells)))
             new_blocks = slice_blocks(majority, np.arange(k), prices)
             new_overlaps = store.overlaps(new_blocks)
             new = assign(new_overlaps, new_blocks.sizes, prices, l)
@@ -93,6 +96,7 @@ def saboteur(
     axis = axis_of(tensor, mode)
     chosen = draws(samples, check_k(k, tensor.shape[axis]), r, tensor.shape[axis], random_state)
     tensor = transposed(tensor, order_for(axis))
+    prices.check(store_of(tensor))
     blocks, overlaps = _best_draw(store_of(tensor), chosen, prices)
     if updates:
         blocks, overlaps = _updated(store_of(tensor), blocks, overlaps, prices)
