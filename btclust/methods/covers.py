@@ -7,177 +7,140 @@ __all__ = []
 
 # %% ../../nbs/internals/methods/covers.ipynb #bf540e7e
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets, starts_of
-from btclust.core.kernels import Bools, Ints, batches, group, kernel, leaf_kernel
+from btclust.core.kernels import Bools, Ints, batches, group
+from btclust.methods.overlaps import choose
 from btclust.methods.saboteur import majority_cells
 
-# %% ../../nbs/internals/methods/covers.ipynb #04e1528b
-@kernel
-def _kinds(factor: Bools) -> tuple[Ints, Ints, Ints]:
-    """The kind of each line of `factor`, the width of each kind, and a blocks x kinds table of which holds which."""
-    lines, rank = factor.shape
-    kind_of, count = np.zeros(lines, np.int64), 1
-    for p in range(rank):
-        numbers, count = np.zeros(2 * count, np.int64), 0
-        for j in range(lines):
-            half = 2 * kind_of[j] + factor[j, p]
-            if numbers[half] == 0:
-                numbers[half] = count = count + 1
-            kind_of[j] = numbers[half] - 1
-    widths, inside = np.zeros(count, np.int64), np.zeros((rank, count), np.int64)
-    for j, kind in enumerate(kind_of):
-        for p in range(rank if widths[kind] == 0 else 0):
-            inside[p, kind] = factor[j, p]
-        widths[kind] += 1
-    return kind_of, widths, inside
-
-# %% ../../nbs/internals/methods/covers.ipynb #1a987ee8
-@leaf_kernel
-def _go_round(values: Ints, inside: Ints, held: Bools, ousted: int, depth: Ints) -> int:
-    """Decide anew on each block in turn, starting after `ousted` (-1: none). Returns the gain of those then `held`."""
-    rank, kinds = inside.shape
-    for q in range(kinds):
-        depth[q] = 0
-    for p in range(rank):
-        held[p] &= p != ousted
-        for q in range(kinds if held[p] else 0):
-            depth[q] += inside[p, q]
-    for turn in range(ousted + 1, ousted + 1 + rank):
-        p = turn - rank * (turn >= rank)
-        was, alone = 1 if held[p] else 0, 0
-        for q in range(kinds):
-            alone += values[q] * (inside[p, q] & (depth[q] == was))
-        held[p] = alone > 0
-        for q in range(kinds if held[p] != was else 0):
-            depth[q] += (1 - 2 * was) * inside[p, q]
-    gain = 0
-    for q in range(kinds):
-        gain += values[q] * (depth[q] > 0)
-    return gain
-
-# %% ../../nbs/internals/methods/covers.ipynb #97222382
-@kernel
-def _choose(table: Any, reward: int, price: int, other: Bools, own: Bools, gains: Ints) -> None:
-    """Improve each line's choice of blocks in `own`, given the `other` factor. Fills the zeros `gains`."""
-    (starts, items, counts), (kind_of, widths, inside) = table, _kinds(other)
-    rank, kinds = inside.shape
-    values, depth, offered = np.zeros(kinds, np.int64), np.zeros(kinds, np.int64), np.zeros(kinds, np.int64)
-    trial = np.zeros(rank, np.bool_)
-    for p in range(rank):
-        for q in range(kinds):
-            offered[q] |= inside[p, q]
-    for i in range(len(own)):
-        for q in range(kinds):
-            values[q] = -price * widths[q]
-        for entry in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            values[np.uint64(kind_of[np.uint64(items[entry])])] += reward * counts[entry]
-        liked = 0
-        for q in range(kinds):
-            liked |= offered[q] & (values[q] > 0)
-        for p in range(rank):
-            own[i, p] &= liked > 0
-        for ousted in range(-1, rank if liked else -1):
-            if ousted < 0 or own[i, ousted]:
-                for p in range(rank):
-                    trial[p] = own[i, p]
-                gain = _go_round(values, inside, trial, ousted, depth)
-                if ousted < 0 or gain > gains[i]:
-                    gains[i] = gain
-                    for p in range(rank):
-                        own[i, p] = trial[p]
-
-# %% ../../nbs/internals/methods/covers.ipynb #7a5944f0
+# %% ../../nbs/internals/methods/covers.ipynb #6dea0b97
 Factors = list[Bools]  # A and B, on the lines of a summed slice
 
 
 class Summed:
-    """The `counts` at the cells (`rows`, `columns`) of a sum of slices. A cell gains reward * count - price."""
+    """The `counts` at the cells (`rows`, `columns`) of a sum of slices. A cell gains reward * count - charge."""
 
-    def __init__(self, rows: Ints, columns: Ints, counts: Ints, reward: int, price: int) -> None:
-        self.reward, self.price, pays = reward, price, reward * counts > price
-        self.names = np.unique(rows[pays]), np.unique(columns[pays])
-        kept = np.isin(rows, self.names[0]) & np.isin(columns, self.names[1])
-        places = np.searchsorted(self.names[0], rows[kept]), np.searchsorted(self.names[1], columns[kept])
-        self.lines, self.paying, self.ceilings = [], [], []
+    def __init__(self, rows: Ints, columns: Ints, counts: Ints, prices: Prices) -> None:
+        self.prices = prices
+        pays = prices.reward * counts > prices.charge
+        self.indices = np.unique(rows[pays]), np.unique(columns[pays])  # of the lines that are kept
+        kept = np.isin(rows, self.indices[0]) & np.isin(columns, self.indices[1])
+        places = self.indices[0].searchsorted(rows[kept]), self.indices[1].searchsorted(columns[kept])
+        self.tables: list[Counts] = []
+        self.paying: list[Sets] = []
+        self.ceilings: list[Ints] = []
         for axis in range(2):
-            starts, order = group(places[axis], len(self.names[axis]))
-            lines = Counts(starts, places[1 - axis][order], counts[kept][order])
-            values = np.maximum(0, reward * lines.counts - price)
-            self.lines.append((lines.starts, lines.items, lines.counts))
-            self.paying.append(Sets(starts_of(values > 0)[starts], lines.items[values > 0]))
+            starts, order = group(places[axis], len(self.indices[axis]))
+            table = Counts(starts, places[1 - axis][order], counts[kept][order])
+            values = np.maximum(0, prices.reward * table.counts - prices.charge)
+            self.tables.append(table)
+            self.paying.append(Sets(starts_of(values > 0)[starts], table.items[values > 0]))
             self.ceilings.append(np.diff(starts_of(values)[starts]))
 
     def choose(self, axis: int, factors: Factors) -> Ints:
         """Let the rows (axis 0) or the columns (axis 1) choose their blocks, in place. Returns the gain of each."""
-        gains = np.zeros(len(factors[axis]), np.int64)
-        _choose(self.lines[axis], self.reward, self.price, factors[1 - axis], factors[axis], gains)
-        return gains
+        other = factors[1 - axis]
+        return choose(self.tables[axis], np.ones(len(other), np.int64), other, factors[axis], self.prices).gains
 
     def alternate(self, axis: int, factors: Factors) -> int:
         """Let both sides choose in turn, `axis` first, until that gains nothing. Returns the gain."""
-        gain = self.choose(axis, factors).sum()
-        while (new := self.choose(axis := 1 - axis, factors).sum()) > gain:
+        gain = -1
+        while (new := int(self.choose(axis, factors).sum())) > gain:
             gain = new
-        return int(gain)
+            axis = 1 - axis
+        return gain
 
 # %% ../../nbs/internals/methods/covers.ipynb #979a5748
+_COUNTS_AT_ONCE = 2**22  # some tens of megabytes
+
+
 def summed_slices(store: Layout, groups: Sets, prices: Prices) -> Iterator[Summed]:
     """The sum of each group of slices."""
     n, m, _ = store.shape
     ones = np.diff(starts_of(store.ones[groups.items])[groups.starts])
-    for batch in batches(np.minimum(ones, float(n) * m), 2**22):
+    for batch in batches(np.minimum(ones, float(n) * m), _COUNTS_AT_ONCE):
         members = groups.take(batch)
         rows, _, owners = majority_cells(store, members, prices).T
         owners, rows = np.divmod(np.unique(owners * n + rows), n)
         counts = store.tally(1, Sets.singletons(rows), members.take(owners))
         for g, size in enumerate(members.sizes.tolist()):
             own = counts.take(owners == g)
-            yield Summed(rows[owners == g][own.owners], own.items, own.counts, prices.reward, prices.charge * size)
+            for_all_slices = Prices(prices.reward, prices.charge * size)
+            yield Summed(rows[owners == g][own.owners], own.items, own.counts, for_all_slices)
 
 # %% ../../nbs/internals/methods/covers.ipynb #b274a51d
-def _sow(summed: Summed, axis: int, factors: Factors, p: int, rng: np.random.Generator | None) -> None:
-    """Give the blank block p its other side, from lines of `axis`: boldly with an `rng`, or else the sure way."""
-    own, other, paying = factors[axis], factors[1 - axis], summed.paying[axis]
-    regrets = summed.ceilings[axis] - summed.choose(axis, factors)
-    if rng is None:
-        line = int(regrets.argmax())
-        seed = paying[line][~other[paying[line]][:, own[line]].any(axis=1)]
-    else:
-        scores = regrets / np.sqrt(rng.standard_exponential(len(regrets)))
-        first, *others = np.argsort(-scores, kind="stable")[: rng.integers(2, 5)]
-        seed = paying[first]
-        for line in others:
-            if len(shared := np.intersect1d(seed, paying[line], assume_unique=True)):
-                seed = shared
-    other[seed, p] = True
+_MOST_LINES_DRAWN = 4  # more lines than this seldom share anything
+
+
+def _lacking(summed: Summed, axis: int, factors: Factors, shortfalls: Ints) -> Ints:
+    line = int(shortfalls.argmax())
+    paying = summed.paying[axis][line]
+    covered = factors[1 - axis][paying][:, factors[axis][line]].any(axis=1)
+    return paying[~covered]
+
+
+def _shared(paying: Sets, shortfalls: Ints, rng: np.random.Generator) -> Ints:
+    scores = shortfalls / np.sqrt(rng.standard_exponential(len(shortfalls)))
+    first, *others = np.argsort(-scores, kind="stable")[: rng.integers(2, _MOST_LINES_DRAWN + 1)]
+    shared = paying[first]
+    for line in others:
+        fewer = np.intersect1d(shared, paying[line], assume_unique=True)
+        shared = fewer if len(fewer) else shared
+    return shared
+
+
+def _start_block(summed: Summed, axis: int, factors: Factors, p: int, rng: np.random.Generator | None) -> None:
+    """Give the empty block p its other side, from lines of `axis`: at random with an `rng`, or else the sure way."""
+    shortfalls = summed.ceilings[axis] - summed.choose(axis, factors)
+    side = _shared(summed.paying[axis], shortfalls, rng) if rng else _lacking(summed, axis, factors, shortfalls)
+    factors[1 - axis][side, p] = True
 
 # %% ../../nbs/internals/methods/covers.ipynb #074177ee
-def cover(summed: Summed, start: Blocks, rank: int, patience: int, rng: np.random.Generator) -> Blocks:
-    """At most `rank` blocks, largest first, that gain no less than those of `start`. No pattern is one empty block."""
-    best = [np.zeros((len(names), rank), bool) for names in summed.names]
-    for factor, names, sets in zip(best, summed.names, (start.rows, start.columns), strict=True):
-        known = np.isin(sets.items, names)
-        factor[np.searchsorted(names, sets.items[known]), sets.owners[known]] = True
-    gain, ceiling, idle, trial = summed.alternate(0, best), summed.ceilings[0].sum(), 0, 0
-    while idle < patience and gain < ceiling:
-        blank, axis, bold = _sizes(best) == 0, trial % 2, trial > 1
-        if bold or not blank.any():
-            blank[rng.integers(rank, size=rng.integers(1, 7))] = True
-        factors = [factor & ~blank for factor in best]
-        for p in np.flatnonzero(blank).tolist():
-            _sow(summed, axis, factors, p, rng if bold else None)
-        new, idle, trial = summed.alternate(axis, factors), idle + 1, trial + 1
-        if new > gain:
-            best, gain, idle = factors, new, 0
-    sizes = _sizes(best)
-    kept = np.argsort(-sizes, kind="stable")[: max(1, np.count_nonzero(sizes))]
-    sides = zip(best, summed.names, strict=True)
-    return Blocks(*(Sets.of(names[factor[:, p] & (sizes[p] > 0)] for p in kept) for factor, names in sides))
-
-
 def _sizes(factors: Factors) -> Ints:
     return factors[0].sum(axis=0) * factors[1].sum(axis=0)
+
+
+def _as_factors(blocks: Blocks, summed: Summed, rank: int) -> Factors:
+    factors = [np.zeros((len(indices), rank), bool) for indices in summed.indices]
+    for factor, indices, sets in zip(factors, summed.indices, (blocks.rows, blocks.columns), strict=True):
+        is_kept = np.isin(sets.items, indices)
+        factor[indices.searchsorted(sets.items[is_kept]), sets.owners[is_kept]] = True
+    return factors
+
+
+def _as_blocks(factors: Factors, summed: Summed) -> Blocks:
+    """The blocks that are not empty, largest first; or one empty block."""
+    sizes = _sizes(factors)
+    order = np.argsort(-sizes, kind="stable")[: max(1, np.count_nonzero(sizes))]
+    sides = zip(factors, summed.indices, strict=True)
+    return Blocks(*(Sets.of(indices[factor[:, p] & (sizes[p] > 0)] for p in order) for factor, indices in sides))
+
+# %% ../../nbs/internals/methods/covers.ipynb #9e9d2f05
+_SURE_TRIALS = 2  # one from each side
+_MOST_PULLED_DOWN = 6  # enough to untangle several blocks at once, and few enough to keep most of a high rank
+
+
+def cover(summed: Summed, start: Blocks, rank: int, patience: int, rng: np.random.Generator) -> Blocks:
+    """At most `rank` blocks, largest first, that gain no less than those of `start`. No pattern is one empty block."""
+    best = _as_factors(start, summed, rank)
+    best_gain = summed.alternate(0, best)
+    ceiling = summed.ceilings[0].sum()
+    trial = failures = 0
+    while failures < patience and best_gain < ceiling:
+        axis = trial % 2
+        is_random = trial >= _SURE_TRIALS
+        empty = _sizes(best) == 0
+        if is_random or not empty.any():
+            empty[rng.integers(rank, size=rng.integers(1, _MOST_PULLED_DOWN + 1))] = True
+        factors = [factor & ~empty for factor in best]
+        for p in np.flatnonzero(empty).tolist():
+            _start_block(summed, axis, factors, p, rng if is_random else None)
+        gain = summed.alternate(axis, factors)
+        trial += 1
+        failures += 1
+        if gain > best_gain:
+            best, best_gain = factors, gain
+            failures = 0
+    return _as_blocks(best, summed)

@@ -24,9 +24,9 @@ from btclust.core.clustering import (
 from btclust.core.counting import Blocks, Counts, Prices, Sets
 from btclust.core.kernels import Ints, progress
 from btclust.core.tensor import BoolTensor, store_of
+from btclust.methods.candidates import costly_slices
 from btclust.methods.covers import cover, summed_slices
 from btclust.methods.saboteur import members_of
-from btclust.methods.seeds import costly_slices
 
 # %% ../../nbs/methods/04_ranks.ipynb #43076923
 class Centroid(NamedTuple):
