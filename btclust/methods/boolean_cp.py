@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from btclust.core.counting import Layout, Prices
-from btclust.core.kernels import Bools, Ints, progress
+from btclust.core.kernels import Bools, Ints
 from btclust.methods.patches import Model, Sides, as_factors, draw_ones, fibres, joined, refit, refit_each, taken
 
 # %% ../../nbs/methods/06_boolean_cp.ipynb #e3f38cda
@@ -37,7 +37,7 @@ def alternate(store: Layout, prices: Prices, sides: Sides, axis: int = 2, most: 
 SETTLED = 3
 ANY = -1
 PER, BASE, STEPS, TRIES, OVER, MOST = 4, 64, 4, 3, 1, 30
-KICKS = "udu"
+KICKS = "ud"
 
 
 def _rivals(factors: list[Bools], ones: Ints, rng: np.random.Generator) -> Ints:
@@ -59,7 +59,7 @@ def challenge(problem: Problem, model: Model, axis: int) -> tuple[Sides, Ints, I
         present = rivals[:, None] != np.arange(len(model.stakes))
         challengers[side], gains = refit_each(store, prices, challengers, side, factors, present)
         sums = [np.add.reduceat(np.append(s.items, 0), s.starts[:-1]).tolist() for s in challengers]
-        keys = zip(gains.tolist(), rivals.tolist(), *sums)
+        keys = zip(gains.tolist(), rivals.tolist(), *sums, strict=True)
         kept = np.array([*{key: c for c, key in enumerate(keys) if key[0] > 0}.values()], np.int64)
         challengers, rivals, gains = taken(challengers, kept), rivals[kept], gains[kept]
         if not len(kept):
@@ -91,7 +91,7 @@ def swap(problem: Problem, model: Model, axis: int) -> Model:
 
 
 def shake(problem: Problem, model: Model, turn: int, axis) -> Model:
-    store, (reward, charge), k, rng = problem
+    store, (reward, charge), _, rng = problem
     kick = KICKS[turn % len(KICKS)]
     if kick == "x":
         keep = np.ones(len(model.stakes), bool)
