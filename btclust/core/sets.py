@@ -25,7 +25,8 @@ def starts_of(sizes: ArrayLike) -> Ints:
 
 
 @leaf_kernel
-def _copy_runs(source: Ints, origins: Ints, starts: Ints, out: Ints) -> None:
+def copy_runs(source: Ints, origins: Ints, starts: Ints, out: Ints) -> None:
+    """Copy the runs that begin at `origins` to `starts`. It goes forwards, so `out` may be `source`."""
     for run in range(len(origins)):
         for offset in range(starts[run + 1] - starts[run]):
             out[np.uint64(starts[run] + offset)] = source[np.uint64(origins[run] + offset)]
@@ -34,7 +35,7 @@ def _copy_runs(source: Ints, origins: Ints, starts: Ints, out: Ints) -> None:
 def _gather(source: Ints, origins: Ints, starts: Ints) -> Ints:
     """The runs of `source` that begin at `origins`, laid end to end at `starts`."""
     out = np.empty(starts[-1], np.int64)
-    _copy_runs(source, origins, starts, out)
+    copy_runs(source, origins, starts, out)
     return out
 
 # %% ../../nbs/internals/core/sets.ipynb #04e046fd
