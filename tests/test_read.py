@@ -17,7 +17,7 @@ import pandas as pd
 import pytest
 
 from btclust import read
-from btclust.io import parser, sources
+from btclust.io import sources
 
 HEADER = ["user", "item", "tag"]
 ROWS = [
@@ -169,6 +169,7 @@ def test_every_row_is_accounted_for():
     assert ones(X) == {row for row in ONES if "NA" not in row}
     assert X.source == (
         "Read 10 rows from the stream (separated by commas, with a header).",
+        "Filled or trimmed 1 line of the stream to the width of the table (first at line 11).",
         "Used user, item and tag as the three modes.",
         "Dropped 1 row repeating the header, 2 rows with 'NA' in tag, 1 row with nothing in item, "
         "1 row with nothing in tag.",
@@ -203,7 +204,7 @@ def test_likely_slips_are_kept_and_pointed_out():
         ("1,2,3\n", {"encoding": "klingon"}, "not 'klingon'"),
         ("1,2,3\n", {"min_ones": 2}, "no ones are left"),
         ("1,2,3\n", {"names": {0: {"9": "Ann"}}}, "names none of the ids"),
-        ('{"user": 1, "item": 2, "tag": 3}\n', {}, "is JSON"),
+        ('{"user": 1, "item": 2, "tag": 3}\n{"user": \n', {}, "not valid JSON"),
         ("<!DOCTYPE html>\n<p>a,b,c</p>", {}, "web page"),
         ("%%MatrixMarket matrix coordinate real general\n3 3 1\n1 2 3\n", {}, "Matrix Market"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), {}, "is not text"),
@@ -389,30 +390,36 @@ def test_names_from_a_file_merge_nothing(tmp_path, names):
     assert X.names[0].tolist() == ["Zoë", "Hamlet (2)", "Hamlet (3)", "4"]
 
 
-@pytest.mark.parametrize("spelling", SPELLINGS)
-def test_the_parser_of_large_files_agrees(spelling, monkeypatch):
-    monkeypatch.setattr(parser, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(parser, "_BLOCK_BYTES", 30)
-    assert ones(parsed(SPELLINGS[spelling]([HEADER, *ROWS]))) == ONES
+@pytest.mark.parametrize("sep", ",;\t")
+@pytest.mark.parametrize("seed", range(4))
+def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep):
+    rng = np.random.default_rng(seed)
+    parts = ["a", "b", "0", "é", '"', '""', "\n", "#", "# ", "% ", "//", " ", ",", ";", sep, f"\na{sep}b{sep}c\n"]
+    for _ in range(40):
+        width = rng.integers(3, 6)
+        names = ["".join(rng.choice(parts, size)).strip() + rng.choice(["x", '"']) for size in rng.integers(0, 6, 12)]
+        header = [*HEADER, "note", "more"][:width]
+        rows = rng.choice(names, (rng.integers(1, 30), width)).tolist()
+        text = written([header, *rows], sep, quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]).item())
+        modes = rng.permutation(width)[:3]
+        expected = [tuple(row[j] for j in modes) for row in csv.reader(io.StringIO(text), delimiter=sep)]
+        X = parsed(text, [header[j] for j in modes], quotes=True if sep == "\t" else None)
+        assert ones(X) == set(expected[1:]), text
+        assert f"Read {len(rows)} row" in notes(X) and "(first at line" not in notes(X)
+        ragged = parsed(f"{text}x\n", [header[j] for j in modes], sep=sep, quotes=True)
+        assert ones(ragged) == ones(X) and "to the width of the table" in notes(ragged)
 
 
-@pytest.mark.parametrize("seed", range(7))
-def test_random_names_survive_both_parsers(seed, monkeypatch):
-    rng, letters = np.random.default_rng(seed), list('ab01é,"\n#; '[: 5 + seed])
-    names = ["x" + "".join(rng.choice(letters, size)) + "y" for size in rng.integers(0, 20, 200)]
-    rows = rng.choice(names, (2000, 3)).tolist()
-    text = written([HEADER, *rows])
-    assert ones(parsed(text)) == set(map(tuple, rows))
-    monkeypatch.setattr(parser, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(parser, "_BLOCK_BYTES", 4000)
-    assert ones(parsed(text)) == set(map(tuple, rows))
+def test_a_cell_of_more_lines_than_the_top_of_the_file():
+    note = "a; b; c; d\n" * 10_000
+    assert ones(parsed(written([[*HEADER, "note"], *([*row, note] for row in ROWS)]), HEADER)) == ONES
 
 
-def test_a_wide_row_deep_in_a_large_file_is_found(monkeypatch):
-    monkeypatch.setattr(parser, "_SMALL_BYTES", 0)
-    monkeypatch.setattr(parser, "_BLOCK_BYTES", 1000)
+def test_lines_are_counted_as_an_editor_counts_them():
     with pytest.raises(ValueError, match="line 5001: 4 cells"):
         parsed("1,2,3\n" * 5000 + "1,2,3,4\n" + "1,2,3\n" * 50)
+    with pytest.raises(ValueError, match="line 5: 'many'"):
+        parsed('user,item,tag,v\na,b,"c\nd",1\n\na,b,c,many\n', value="v")
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,6 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import Context
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +22,11 @@ import pandas as pd
 from btclust.core.inputs import check_shape
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.distributed.chunks import Named, agreed
-from btclust.distributed.partitions import dealt, piece_of, shared, task
+from btclust.distributed.dealing import Chunk, as_chunk, chunk_of
+from btclust.distributed.partitions import dealt
+from btclust.distributed.tasks import shared, task
 from btclust.io.columns import Coded, coded, natural_order
-from btclust.io.events import Events, open_tables, ordered, table_rows
+from btclust.io.events import FILE, Events, open_tables, ordered, table_rows
 from btclust.io.formats import TENSOR_KINDS
 from btclust.io.options import ON_COMMAND_LINE, NameFile, Options, counted, listed, options_from, quoted, spell
 from btclust.io.preparation import duplicates_note, prepared
@@ -58,7 +59,7 @@ def _no_rows(wanted: Sequence[int]) -> list[Coded]:
 
 def _model(path: Path, options: Options) -> Table:
     table = _tables_in(path, options)[0]
-    return replace(table, source=Source(table.source.name, b""), load=_no_rows, notes=[])
+    return replace(table, source=Source(table.source.name, b""), load=_no_rows, notes=[], line_of=None)
 
 # %% ../../nbs/internals/distributed/files.ipynb #a920001d
 def _check_no_commas(column: Coded, path: Path) -> None:
@@ -67,7 +68,7 @@ def _check_no_commas(column: Coded, path: Path) -> None:
         raise ValueError(f"{path} has {quoted(comma[0])}, and Dask's workers do not guess at a comma: give {choices}")
 
 
-def _share(path: Path, model: Table, options: Options) -> Named:
+def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) -> Named:
     """One file's ones. It reports its events, without their columns, and how many there were."""
     loaded: list[list[Coded]] = []
 
@@ -78,10 +79,16 @@ def _share(path: Path, model: Table, options: Options) -> Named:
 
         return replace(table, load=load)
 
-    events = table_rows([watched(table) for table in _tables_in(path, options, [model])], options)
+    tables = _tables_in(path, options, [model])
+    events = table_rows(list(map(watched, tables)), options, files)
+    if FILE in events.positions and tables[-1].source.name != str(path):
+        raise ValueError(f"Dask's workers cannot name the layers in several archives: unpack {path}")
+    axes = [axis for axis in range(3) if events.positions[axis] != FILE] + [3]  # those that were loaded
     numeric = [events.axis_of(column, "bin") for column in options.bin] + [3] * (options.value is not None)
-    for columns, place in product(loaded, numeric if options.decimal is None else ()):
-        _check_no_commas(columns[place], path)
+    for columns in loaded if options.decimal is None else ():
+        for axis, column in zip(axes, columns, strict=False):
+            if axis in numeric:
+                _check_no_commas(column, path)
     rows = len(events.columns[0].codes)
     columns = prepared(events, replace(options, names={})).columns if rows else events.columns
     codes = np.array([column.codes for column in columns], np.uint32)
@@ -117,18 +124,30 @@ def _naturally(names: Sequence[pd.Index]) -> list[pd.Index]:
     return [own[natural_order(own.to_numpy(object))] for own in names]
 
 
-def _read_shares(paths: Sequence[Path], options: Options) -> BoolTensor:
+def _merged(chunk: Chunk, numbers: Sequence[np.ndarray]) -> Chunk:
+    return as_chunk(np.stack([new[old] for new, old in zip(numbers, chunk, strict=True)]))
+
+
+def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     if options.min_ones:
         raise ValueError(f"Dask's workers cannot prune several files: do without {spell('min_ones')}, or without Dask")
     settings = shared(options)
     model = _for_user(_model, paths[0], settings)
-    pieces, names, reports = agreed([_for_user(_share, path, model, settings) for path in paths], _naturally)
+    files = shared(list(map(str, paths)))
+    chunks, names, reports = agreed([_for_user(_chunk_in, path, model, settings, files) for path in paths], _naturally)
     _check_same_times(paths, reports)
-    notes, columns = _account(paths, reports), [Coded(np.empty(0, np.int64), own.to_numpy(object)) for own in names]
+    notes = _account(paths, reports)
     if len(names[0]) == 0:
         raise ValueError(" ".join(["the files have no rows of data.", *(note for note in notes if "Dropped" in note)]))
-    events = prepared(ordered(replace(reports[0][0], columns=columns, notes=notes)), options)
-    store = dealt(pieces, check_shape([len(own) for own in names]), None)
+    columns = [Coded(np.arange(len(own)), own.to_numpy(object)) for own in names]
+    events = ordered(replace(reports[0][0], columns=columns, notes=notes), options, len(paths))
+    shape = check_shape([len(column.texts) for column in events.columns])
+    if shape != tuple(map(len, names)):
+        numbers = shared([column.codes for column in events.columns])
+        chunks = [task(_merged, chunk, numbers) for chunk in chunks]
+    no_rows = [Coded(column.codes[:0], column.texts) for column in events.columns]
+    events = prepared(replace(events, columns=no_rows), options)
+    store = dealt(chunks, shape, None)
     X = BoolTensor(store, [column.texts for column in events.columns], events.mode_names)
     X.source = (*events.notes, *duplicates_note(0 if options.symmetric else sum(rows for _, rows in reports) - X.nnz))
     return X
@@ -136,7 +155,7 @@ def _read_shares(paths: Sequence[Path], options: Options) -> BoolTensor:
 # %% ../../nbs/internals/distributed/files.ipynb #f871e8be
 def _whole(path: Path, modes: Any, options: Mapping[str, Any]) -> tuple[Any, ...]:
     X = read(path, modes, **options)
-    return piece_of(store_of(X), (0, 0, 0)), (X.shape, X.names, X.mode_names, X.source, options["names"])
+    return chunk_of(store_of(X), (0, 0, 0)), (X.shape, X.names, X.mode_names, X.source, options["names"])
 
 
 def _for_anywhere(given: Any) -> Any:
@@ -161,4 +180,4 @@ def read_on_workers(files: Sequence[str | os.PathLike], modes: Any = None, **opt
     if "-" in files:
         raise ValueError("Dask's workers cannot read standard input: save it to a file that they can see")
     paths = [path.absolute() for given in files for path in files_at(given)]
-    return _read_shares(paths, settings) if len(paths) > 1 else _read_whole(paths[0], settings, options)
+    return _read_several(paths, settings) if len(paths) > 1 else _read_whole(paths[0], settings, options)

@@ -7,12 +7,13 @@ __all__ = []
 
 # %% ../../nbs/internals/io/columns.ipynb #a6abc63d
 import re
-import unicodedata
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+
+from btclust.core.names import clean, is_clean, name_keys
 
 # %% ../../nbs/internals/io/columns.ipynb #37273adc
 class Coded(NamedTuple):
@@ -26,9 +27,10 @@ class Coded(NamedTuple):
         new = coded(texts)
         return Coded(new.codes[self.codes] if len(new.texts) < len(self.texts) else self.codes, new.texts)
 
-    def take(self, rows: np.ndarray) -> "Coded":
+    def take(self, rows: np.ndarray | slice) -> "Coded":
         """These rows, and only the texts that they hold."""
-        codes, used = self.codes[rows], np.zeros(len(self.texts), bool)
+        codes = self.codes[rows]
+        used = np.zeros(len(self.texts), bool)
         used[codes] = True
         return Coded(codes, self.texts) if used.all() else Coded((np.cumsum(used) - 1)[codes], self.texts[used])
 
@@ -39,7 +41,21 @@ class Coded(NamedTuple):
 
 
 def coded(cells: Iterable[str]) -> Coded:
-    return Coded(*pd.factorize(np.fromiter(cells, dtype=object)))
+    numbers: dict[str, int] = {}
+    codes = np.fromiter((numbers.setdefault(cell, len(numbers)) for cell in cells), np.int32)
+    return Coded(codes, np.fromiter(numbers, object))
+
+
+def encoded(column: pa.ChunkedArray, as_texts: Callable[[list[Any]], list[str]] | None = None) -> Coded:
+    """An Arrow column, coded. Unless it is text without gaps, `as_texts` must write out its distinct values."""
+    if len(column) == 0:
+        return coded([])
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    chunks = column.dictionary_encode("encode").chunks
+    codes = np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks])
+    found = Coded(codes, np.fromiter(chunks[-1].dictionary.to_pylist(), object))
+    return found.renamed(as_texts(found.texts.tolist())) if as_texts else found
 
 
 def stacked(parts: Sequence[Coded]) -> Coded:
@@ -51,30 +67,18 @@ def stacked(parts: Sequence[Coded]) -> Coded:
     return Coded(np.concatenate([new[part.codes] for new, part in zip(maps, parts, strict=False)]), union.texts)
 
 # %% ../../nbs/internals/io/columns.ipynb #e5a8356c
-_BLANK = " \t\n\r\x0b\x0c\x85\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u2060\u3000\ufeff"
-
-
-def clean(text: str) -> str:
-    return unicodedata.normalize("NFC", text.strip(_BLANK).replace("\xa0", " "))
-
-
 def cleaned(column: Coded) -> Coded:
     """The column with its names trimmed and their accents composed."""
-    joined = "\0".join(["", *column.texts.tolist(), ""])
-    padded = any(blank in joined and (blank + "\0" in joined or "\0" + blank in joined) for blank in _BLANK)
-    is_clean = not padded and "\xa0" not in joined and unicodedata.is_normalized("NFC", joined)
-    return column if is_clean else column.renamed(map(clean, column.texts))
+    return column if is_clean(column.texts.tolist()) else column.renamed(map(clean, column.texts))
 
-# %% ../../nbs/internals/io/columns.ipynb #0197486c
-def lookalikes(texts: np.ndarray) -> list[tuple[str, str]]:
-    """Pairs of names that differ only in case, in the width of their letters, or by a final '.' or '.0'."""
-    joined = "\0".join([*texts.tolist(), ""])
-    plain = re.sub(r"\.0*\0", "\0", unicodedata.normalize("NFKC", joined).casefold())
-    if plain == joined:
-        return []
-    groups = coded(plain.split("\0")[:-1]).codes
-    first = np.unique(groups, return_index=True)[1][groups]
-    return [(texts[first[i]], texts[i]) for i in np.flatnonzero(first != np.arange(len(texts)))]
+
+def merged(column: Coded) -> Coded:
+    """The column with one spelling for each name."""
+    texts = column.texts.tolist()
+    if (keys := name_keys(texts)) is texts:
+        return column
+    first: dict[str, str] = {}
+    return column.renamed(map(first.setdefault, keys, texts))
 
 # %% ../../nbs/internals/io/columns.ipynb #1323844f
 def _byte_order(keys: list[bytes]) -> np.ndarray:

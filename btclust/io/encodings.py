@@ -10,6 +10,9 @@ import codecs
 import re
 from itertools import islice
 
+import numpy as np
+import pyarrow as pa
+
 from btclust.io.options import quoted, spell
 from btclust.io.sources import Source
 
@@ -33,10 +36,16 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def as_one_cell(data: bytes | memoryview) -> pa.Array:
+    """An Arrow array whose only cell is this data, which is not copied."""
+    ends = pa.py_buffer(np.array([0, len(data)], np.int64))
+    return pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
+
+
 def is_utf8(data: bytes) -> bool:
     try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
+        return data.isascii() or bool(as_one_cell(data).cast(pa.large_string()))
+    except pa.ArrowInvalid:
         return False
 
 # %% ../../nbs/internals/io/encodings.ipynb #c7f61385
@@ -107,9 +116,8 @@ def as_utf8(source: Source, encoding: str | None = None) -> tuple[bytes, list[st
         text, note = _guessed(Source(source.name, data))
         data, notes = text.encode(), [note]
     if b"\r" in data:
-        data = (
-            data.replace(b"\r", b"") if data.count(b"\r") == data.count(b"\r\n") else re.sub(rb"\r+\n|\r", b"\n", data)
-        )
+        is_windows = data.count(b"\r") == data.count(b"\r\n")
+        data = data.replace(b"\r", b"") if is_windows else re.sub(rb"\r+\n|\r", b"\n", data)
     if b"\0" in data:
         data = data.replace(b"\0", b"")
     return data.removesuffix(b"\x1a"), notes

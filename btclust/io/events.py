@@ -6,24 +6,31 @@
 __all__ = []
 
 # %% ../../nbs/internals/io/events.ipynb #4ca747f9
+import os
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import chain, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from btclust.core.kernels import in_threads
-from btclust.io.columns import Coded, cleaned, in_order, lookalikes, stacked
-from btclust.io.headers import counting_stem, row_naming
+from btclust.io.columns import Coded, cleaned, coded, in_order, merged, stacked
+from btclust.io.doubts import MELT, counts_as_one, name_doubts, too_small, value_doubts
+from btclust.io.headers import counting_stem, is_usual, row_naming
 from btclust.io.options import Column, Options, counted, folded, listed, numbered, position_of, quoted, spell
 from btclust.io.sources import Source
-from btclust.io.tables import Table, open_table
+from btclust.io.structured import open_table
+from btclust.io.tables import Table
 from btclust.io.values import BadCell, bin_labels, to_numbers
 
 # %% ../../nbs/internals/io/events.ipynb #20d78c09
 MODE_NAMES = ("row", "column", "slice")
+FILE = -1  # the position of that column
 
 
 @dataclass(frozen=True)
@@ -39,23 +46,31 @@ class Events:
 
     @property
     def mode_names(self) -> Sequence[str]:
-        names = [self.header[j] for j in self.positions] if self.header else []
-        return names if len(set(names) - {""}) == 3 else MODE_NAMES
+        header = self.header or [""] * self.width
+        names = ["file" if j == FILE else header[j] for j in self.positions]
+        if len(set(names) - {""}) == 3:
+            return names
+        return ["file" if j == FILE else name for j, name in zip(self.positions, MODE_NAMES, strict=True)]
 
     def axis_of(self, column: Column, option: str) -> int:
         """The mode that an option means: by the name or number of its column, or as row, column or slice."""
         if column in MODE_NAMES and column not in map(folded, self.header or ()):
             return MODE_NAMES.index(str(column))
-        position = position_of(column, self.header, self.width, self.where)
+        position = _position(column, self.header, self.width, self.where)
         if position not in self.positions:
             modes = listed(_title(self.header, j) for j in self.positions)
-            raise ValueError(
-                f"{spell(option)} names {_title(self.header, position)}, which is none of the modes: {modes}"
-            )
+            raise ValueError(f"{spell(option)} names {_title(self.header, position)}, not one of the modes: {modes}")
         return self.positions.index(position)
 
 
+def _position(column: Column, header: Sequence[str] | None, width: int, where: str) -> int:
+    is_file = column == "file" and "file" not in map(folded, header or ())
+    return FILE if is_file else position_of(column, header, width, where)
+
+
 def _title(header: Sequence[str] | None, position: int) -> str:
+    if position == FILE:
+        return "file"
     return header[position] if header and header[position] else f"column {numbered(position)}"
 
 # %% ../../nbs/internals/io/events.ipynb #7fc556a3
@@ -64,27 +79,34 @@ def _columns_of(table: Table) -> str:
     return f"{counted(len(table.occupied), 'column')} ({cells if table.header else 'first row: ' + cells})"
 
 
-def _chosen(table: Table, options: Options) -> list[int]:
+def _default_modes(table: Table, value: list[int], files: int) -> list[int]:
+    modes = [j for j in table.occupied if j not in value]
+    if len(modes) == 4 and table.header and not table.header[modes[0]]:
+        return modes[1:]
+    if len(modes) == 3 or (len(modes) == 2 and files > 1):
+        return [*modes, FILE][:3]
+    example = [table.header[j] if table.header and table.header[j] else numbered(j) for j in modes[:3]]
+    if len(modes) < 3:
+        advice = f"a tensor needs three: check {spell('sep')}"
+        advice += f", or make the file one slice with {spell('modes', [*example, 'file'])}" * (len(modes) == 2)
+    else:
+        advice = f"say which three are the rows, the columns and the slices to cluster, as in {spell('modes', example)}"
+        is_wide = table.sample and {cell for row in table.sample for cell in row[-2:]} == {"0", "1"}
+        advice += f"; {MELT.format(spell('value'))}" if is_wide else ""
+    raise ValueError(f"{table.source.name} has {_columns_of(table)}; {advice}")
+
+
+def _chosen(table: Table, options: Options, files: int) -> list[int]:
     """The positions of the three modes, and then of the value column if there is one."""
-    where, header = table.source.name, table.header
-    if len(table.occupied) < 3:
-        hint = f"if that is not how it is separated, give {spell('sep')}"
-        raise ValueError(f"{where} has {_columns_of(table)}, but a tensor needs three; {hint}")
-    if table.undecided and options.column_names:  # the user expects a header, so say what is wrong with this one
+    where = table.source.name
+    if table.undecided:  # if the user expects a header, say what is wrong with this one
         for name in options.column_names:
             position_of(name, table.sample[0], table.width, where)
-    value = [] if options.value is None else [position_of(options.value, header, table.width, where)]
-    if options.modes is None:
-        modes = [j for j in table.occupied if j not in value]
-        modes = modes[1:] if len(modes) == 4 and header and not header[modes[0]] else modes
-        if len(modes) != 3:
-            example = [header[j] if header and header[j] else numbered(j) for j in table.occupied[:3]]
-            raise ValueError(
-                f"{where} has {_columns_of(table)}; say which three are the rows, the columns and the slices to "
-                f"cluster, as in {spell('modes', example)}"
-            )
+    value = [] if options.value is None else [position_of(options.value, table.header, table.width, where)]
+    if options.modes is None or len(table.occupied) < (2 if "file" in options.modes else 3):
+        modes = _default_modes(table, value, 1 if options.modes else files)
     else:
-        modes = [position_of(column, header, table.width, where) for column in options.modes]
+        modes = [_position(column, table.header, table.width, where) for column in options.modes]
     if len(set(modes)) < 3:
         raise ValueError(f"the modes must be three different columns, not {listed(options.modes or ())}")
     return modes + value
@@ -105,9 +127,12 @@ def open_tables(sources: Iterable[Source], options: Options, earlier: Sequence[T
 def _matched(table: Table, first: Table, positions: list[int]) -> list[int]:
     """The positions in a later table of the first one's columns."""
     if table.header and first.header and list(map(folded, table.header)) != list(map(folded, first.header)):
-        names = [first.header[j] for j in positions]
-        if all(names) and row_naming([table.header], names) is not None:
-            return [position_of(name, table.header, table.width, table.source.name) for name in names]
+        names = {j: first.header[j] for j in positions if j != FILE}
+        if all(names.values()) and row_naming([table.header], list(names.values())) is not None:
+            return [
+                j if j == FILE else position_of(names[j], table.header, table.width, table.source.name)
+                for j in positions
+            ]
     elif table.width > max(positions) and (table.width == first.width or table.occupied == first.occupied):
         return positions
     raise ValueError(
@@ -124,6 +149,23 @@ def _check_decided(tables: Sequence[Table]) -> None:
         )
 
 # %% ../../nbs/internals/io/events.ipynb #eab66926
+def _layer_names(files: Iterable[str]) -> dict[str, str]:
+    stems = {file: re.sub(r"(?<=.)(\.[A-Za-z]\w*)?(\.(gz|bz2|xz))?$", "", Path(file).name, count=1) for file in files}
+    uses = Counter(stems.values())
+    folder = os.path.commonpath([Path(file).absolute().parent for file in stems])
+    return {
+        file: stem if uses[stem] == 1 else Path(os.path.relpath(file, folder)).as_posix()
+        for file, stem in stems.items()
+    }
+
+
+def _loaded(table: Table, positions: list[int], layer: str) -> list[Coded]:
+    columns = table.load([j for j in positions if j != FILE])
+    if FILE in positions:
+        columns.insert(positions.index(FILE), coded([layer]).take(np.zeros_like(columns[0].codes)))
+    return columns
+
+# %% ../../nbs/internals/io/events.ipynb #c31fe077
 class _Rows:
     def __init__(self, tables: Sequence[Table], loaded: Sequence[list[Coded]], titles: Sequence[str]) -> None:
         self.tables, self.titles = tables, titles
@@ -135,13 +177,31 @@ class _Rows:
     def __len__(self) -> int:
         return len(self.columns[0].codes)
 
+    def _take(self, rows: np.ndarray) -> None:
+        self.columns = [column.take(rows) for column in self.columns]
+        self.origins = rows if self.origins is None else self.origins[rows]
+
     def drop(self, unwanted: np.ndarray | np.bool_, reason: str = "") -> None:
         if unwanted.any():
-            kept = np.flatnonzero(~unwanted)
-            if reason:
-                self.dropped.append(f"{counted(len(self) - len(kept), 'row')} {reason}")
-            self.columns = [column.take(kept) for column in self.columns]
-            self.origins = kept if self.origins is None else self.origins[kept]
+            self.dropped += [f"{counted(int(unwanted.sum()), 'row')} {reason}"] if reason else []
+            self._take(np.flatnonzero(~unwanted))
+
+    def drop_equal(self, texts: dict[int, str], reason: str = "") -> None:
+        """Drop the rows that have all these texts, each in its column."""
+        matches = [self.columns[j].rows_with(text) for j, text in texts.items()]
+        if all(match.any() for match in matches):
+            self.drop(np.all(matches, axis=0), reason)
+
+    def split(self, j: int, sep: str) -> None:
+        """Give each item of a cell in column j a row of its own."""
+        lists = [[item for item in text.split(sep) if item.strip()] or [""] for text in self.columns[j].texts]
+        lengths = np.fromiter(map(len, lists), int)
+        counts = lengths[self.columns[j].codes]
+        places = np.repeat(np.cumsum(lengths)[self.columns[j].codes] - np.cumsum(counts), counts) + np.arange(
+            counts.sum()
+        )
+        self._take(np.repeat(np.arange(len(self)), counts))
+        self.columns[j] = cleaned(coded(chain.from_iterable(lists))).take(places)
 
     def parsed(self, j: int, parser: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
         """What the parser makes of a column's distinct texts."""
@@ -153,33 +213,28 @@ class _Rows:
         row = int((column.codes == position).argmax())
         row = row if self.origins is None else int(self.origins[row])
         file = int(np.searchsorted(self.starts, row, "right")) - 1
-        place = f"{self.tables[file].source.name}, line {self.tables[file].first_line + row - self.starts[file]}"
+        table, row = self.tables[file], row - int(self.starts[file])
+        place = f"{table.source.name}, line {table.line_of(row)}" if table.line_of else table.source.name
         raise ValueError(f"{place}: {quoted(column.texts[position])} in {self.titles[j]} {reason}")
 
-# %% ../../nbs/internals/io/events.ipynb #c31fe077
-def counts_as_one(values: np.ndarray, threshold: float | None) -> np.ndarray:
-    return values != 0 if threshold is None else values >= threshold
-
-
-def too_small(threshold: float | None) -> str:
-    return "zero" if threshold is None else f"below {threshold:g}"
-
-
-def _apply_value(rows: _Rows, options: Options) -> None:
-    values = rows.parsed(3, to_numbers, options.decimal)[rows.columns[3].codes]
+# %% ../../nbs/internals/io/events.ipynb #c8cfb4e6
+def _apply_value(rows: _Rows, options: Options) -> Iterator[str]:
+    distinct = rows.parsed(3, to_numbers, options.decimal)
+    values = distinct[rows.columns[3].codes]
     rows.drop(np.isnan(values), f"with no number in {rows.titles[3]}")
     passes = counts_as_one(values[~np.isnan(values)], options.threshold)
     rows.drop(~passes, f"with {rows.titles[3]} {too_small(options.threshold)}")
+    return value_doubts(distinct[~np.isnan(distinct)], options.threshold)
 
 
 def _apply_bin(rows: _Rows, axis: int, unit: str | float, options: Options) -> str:
     assumed: list[str] = []
     rows.columns[axis] = rows.columns[axis].renamed(rows.parsed(axis, bin_labels, unit, options, assumed))
-    rows.drop(rows.columns[axis].rows_with(""), f"with no time or number in {rows.titles[axis]}")
+    rows.drop_equal({axis: ""}, f"with no {unit if isinstance(unit, str) else 'time or number'} in {rows.titles[axis]}")
     size = f"by {unit}" if isinstance(unit, str) else f"in steps of {unit:.15g}"
     return f"Binned {rows.titles[axis]} {size}{''.join(f'; {assumption}' for assumption in assumed)}."
 
-# %% ../../nbs/internals/io/events.ipynb #c8cfb4e6
+# %% ../../nbs/internals/io/events.ipynb #78ebd9fc
 def _account(tables: Sequence[Table], titles: Sequence[str], count: int) -> list[str]:
     files = listed([table.source.short_name for table in tables], 4)
     forms = {f"{table.form}, {'with a' if table.header else 'no'} header": None for table in tables}
@@ -192,78 +247,67 @@ def _account(tables: Sequence[Table], titles: Sequence[str], count: int) -> list
     ]
 
 
-_GAPS = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N", "?", "#DIV/0!", "#REF!"}
-
-
-def _doubts(column: Coded, title: str) -> list[str]:
-    notes = []
-    if pairs := lookalikes(column.texts):
-        more = f", and {len(pairs) - 1:,} more" if len(pairs) > 1 else ""
-        example = f"{quoted(pairs[0][0])} and {quoted(pairs[0][1])}{more}"
-        notes.append(f"Kept apart names in {title} that differ only in case or spelling: {example}.")
-    if "\n" in "".join(names := column.texts.tolist()):
-        example = quoted(next(name for name in names if "\n" in name))
-        notes.append(f"Kept names in {title} that run over several lines between quotes, such as {example}.")
-    if gaps := sorted(_GAPS.intersection(names)):
-        advice = f"if it marks a gap, give {spell('missing', gaps[0])}"
-        notes.append(f"Kept {quoted(gaps[0])} as a name in {title}; {advice}.")
-    return notes
-
-
-def _line_doubts(tables: Sequence[Table], options: Options) -> Iterator[str]:
-    marked = [row[0] for table in tables for row in table.sample if row[0].startswith("#")]
-    if marked and options.comment is None:
-        yield f"Read lines such as {quoted(marked[0])} as data; if they are comments, give {spell('comment', '#')}."
+def _header_doubts(tables: Sequence[Table], options: Options) -> Iterator[str]:
+    guessed = [table.header for table in tables if table.header and table.sample and not is_usual(table.header)]
+    if guessed and not options.column_names:
+        advice = f"if that row is data, give {spell('header', False)}"
+        yield f"Took {listed(filter(None, guessed[0]), 5)} for the names of the columns; {advice}."
     tops = [row for table in tables if not table.header for row in table.sample[:1]]
-    if options.header is None and any(row[0] == "0" and counting_stem(row) == "" for row in tops):
+    if any(row[0] == "0" and counting_stem(row) == "" for row in tops):
         yield f"Read the first row, 0, 1, 2, as data; if it only numbers the columns, give {spell('header', True)}."
 
 # %% ../../nbs/internals/io/events.ipynb #13064e66
-def table_rows(tables: Sequence[Table], options: Options) -> Events:
+def table_rows(tables: Sequence[Table], options: Options, other_files: Sequence[str] = ()) -> Events:
     """The events in these tables, which may be none, with their names in no particular order."""
     first, *others = tables
     for table in others if options.modes is None else ():
         _matched(table, first, first.occupied[:3] or [0])  # a stray file is the likelier cause of what would follow
-    positions = _chosen(first, options)
+    layers = _layer_names([*(table.source.name for table in tables), *other_files])
+    positions = _chosen(first, options, len(layers))
     wanted = [positions, *(_matched(table, first, positions) for table in others)]
     _check_decided(tables)
     events = Events([], positions[:3], first.header, first.width, first.source.name, [])
+    splits = {events.axis_of(column, "split"): sep for column, sep in options.split.items()}
     bins = {events.axis_of(column, "bin"): unit for column, unit in options.bin.items()}
     titles = [_title(first.header, j) for j in positions]
-    rows = _Rows(tables, [table.load(columns) for table, columns in zip(tables, wanted, strict=True)], titles)
-    rows.drop(_rows_equal_to(rows.columns, [""] * len(positions)))
-    notes = _account(tables, titles, len(rows)) + list(_line_doubts(tables, options))
+    loaded = [_loaded(table, own, layers[table.source.name]) for table, own in zip(tables, wanted, strict=True)]
+    rows = _Rows(tables, loaded, titles)
+    shown = {place: j for place, j in enumerate(positions) if j != FILE}
+    rows.drop_equal(dict.fromkeys(shown, ""))
+    notes = _account(tables, titles, len(rows))
+    notes += _header_doubts(tables, options) if options.header is None else []
     if first.header:
-        rows.drop(_rows_equal_to(rows.columns, [first.header[j] for j in positions]), "repeating the header")
+        rows.drop_equal({place: first.header[j] for place, j in shown.items()}, "repeating the header")
+    for axis, sep in splits.items():
+        rows.split(axis, sep)
+        notes.append(f"Split {titles[axis]} at {quoted(sep)}, which gives {counted(len(rows), 'row')}.")
     for j, text in product(range(len(positions)), options.missing):
-        rows.drop(rows.columns[j].rows_with(text), f"with {quoted(text)} in {titles[j]}")
+        rows.drop_equal({j: text}, f"with {quoted(text)} in {titles[j]}")
     for axis in range(3):
-        rows.drop(rows.columns[axis].rows_with(""), f"with nothing in {titles[axis]}")
-    if options.value is not None:
-        _apply_value(rows, options)
+        rows.drop_equal({axis: ""}, f"with nothing in {titles[axis]}")
+    notes += _apply_value(rows, options) if options.value is not None else []
     notes += [_apply_bin(rows, axis, unit, options) for axis, unit in bins.items()]
     notes += [f"Dropped {', '.join(rows.dropped)}."] * bool(rows.dropped)
     return replace(events, columns=rows.columns[:3], notes=notes)
 
-
-def _rows_equal_to(columns: Sequence[Coded], texts: Sequence[str]) -> np.ndarray | np.bool_:
-    equal: Any = np.True_
-    for column, text in zip(columns, texts, strict=True):
-        equal = equal & column.rows_with(text) if equal.any() else equal
-    return equal
-
 # %% ../../nbs/internals/io/events.ipynb #73601954
-def ordered(events: Events) -> Events:
-    """The events with the names of each mode in natural order."""
+def ordered(events: Events, options: Options, files: int) -> Events:
+    """The events with the names of each mode in natural order, and the doubts about them."""
     if len(events.columns[0].texts) == 0:
         reason = "".join(f". {note.removesuffix('.')}" for note in events.notes if note.startswith("Dropped"))
         raise ValueError(f"{events.where} has no rows of data{reason}")
-    columns = list(in_threads(partial(in_order, column) for column in events.columns))
-    titles = [_title(events.header, j) for j in events.positions]
-    doubtful = [axis for axis in range(3) if _doubts(events.columns[axis], "")]  # faster to scan before the sorting
-    doubts = [note for axis in doubtful for note in _doubts(columns[axis], titles[axis])]
-    return replace(events, columns=columns, notes=events.notes + doubts)
+    columns = list(map(merged, in_threads(partial(in_order, column) for column in events.columns)))
+    prepared = [events.axis_of(column, "bin") for column in (*options.bin, *options.split)]
+    notes = list(events.notes)
+    for axis, j in enumerate(events.positions):
+        title = _title(events.header, j)
+        column = numbered(j) if title.startswith("column ") else title
+        notes += name_doubts(columns[axis].texts.tolist(), title, column, axis in prepared)
+    are_weights = all(re.fullmatch(r"1|\d+\.\d+", name) for name in columns[2].texts)
+    if files > 1 and options.modes is None and events.width == 3 and FILE not in events.positions and are_weights:
+        notes.append(f"If the last column is a weight and each file a layer, give {spell('value', numbered(2))}.")
+    return replace(events, columns=columns, notes=notes)
 
 
-def table_events(sources: Iterable[Source], options: Options) -> Events:
-    return ordered(table_rows(open_tables(sources, options), options))
+def table_events(sources: Sequence[Source], options: Options) -> Events:
+    return ordered(table_rows(open_tables(sources, options), options), options, len(sources))

@@ -10,7 +10,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
@@ -18,12 +18,12 @@ from tokenize import TokenError
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from btclust.core.inputs import MAX_SIDE, check_cells, check_integers
 from btclust.io.columns import Coded
+from btclust.io.doubts import counts_as_one, too_small, value_doubts
 from btclust.io.encodings import as_utf8
-from btclust.io.events import Events, counts_as_one, too_small
+from btclust.io.events import Events
 from btclust.io.options import Options, counted, listed, numbered, position_of, quoted, spell
 from btclust.io.sources import Source
 
@@ -56,17 +56,12 @@ def _numbers(lines: bytes, first_line: int, width: int) -> np.ndarray:
     """The lines as a matrix of `width` columns."""
     if not re.search(rb"\S", lines):
         return np.empty((0, width))
-    try:
-        matrix = pd.read_csv(io.BytesIO(lines), sep=r"\s+", header=None, dtype=float, low_memory=False).to_numpy()
+    with suppress(ValueError):
+        matrix = np.loadtxt(io.BytesIO(lines), ndmin=2)
         if matrix.shape[1] == width and not np.isnan(matrix).any():
             return matrix
-    except ValueError:
-        pass
     for number, line in enumerate(lines.decode().split("\n"), first_line):
-        cells = (
-            pd.to_numeric(line.split(), errors="coerce") if re.search(r"[^\d\s]", line) else np.ones(len(line.split()))
-        )
-        if len(cells) not in (0, width) or np.isnan(cells).any():
+        if len(line.split()) not in (0, width) or re.search(r"[^-+.\deE\s]", line):
             raise ValueError(f"line {number} should hold {counted(width, 'number')}, but is {quoted(line)}")
     raise ValueError(f"its lines should hold {counted(width, 'number')} each")
 
@@ -93,7 +88,8 @@ def _from_text(source: Source, options: Options) -> Stored:
         raise ValueError("it holds the factors of a decomposition, not a tensor of data")
     if first == ["tensor"]:
         (_, _, sizes), body, _ = _head(text, 3)
-        shape, values = _sides(sizes), np.array(body.split(), dtype=float)
+        shape = _sides(sizes)
+        values = np.array(body.split(), dtype=float)
         _check_count(len(values), prod(shape))
         return Stored("Tensor Toolbox text, dense", values.reshape(shape, order="F"), shape=shape)
     if first == ["sptensor"] or len(first) == 2:
@@ -101,7 +97,8 @@ def _from_text(source: Source, options: Options) -> Stored:
         order, sizes, claimed = (head[1], head[2], head[3][0]) if len(first) == 1 else (first, head[1], first[1])
         if order[0] != str(len(sizes)):
             raise ValueError(f"its header announces {quoted(order[0])} modes, but gives {counted(len(sizes), 'size')}")
-        shape, matrix = _sides(sizes), _numbers(body, line, len(sizes) + 1)
+        shape = _sides(sizes)
+        matrix = _numbers(body, line, len(sizes) + 1)
         _check_count(len(matrix), float(claimed))
         return Stored("Tensor Toolbox text" if len(first) == 1 else "FROSTT text", matrix[:, -1], matrix[:, :-1], shape)
     matrix = _numbers(text, 1, len(first))
@@ -173,7 +170,7 @@ def _from_variable(name: str, value: Any) -> Stored | None:
         record = value.flat[0]
         shape = _sides(record["size"])
         return Stored(form, record["vals"].ravel(), record["subs"].reshape(-1, len(shape)), shape)
-    if {"data", "size"} <= fields and value.size == 1:
+    if {"data", "size"} <= fields and value.size == 1 and hasattr(value.flat[0]["data"], "dtype"):
         return _from_variable(name, value.flat[0]["data"])
     if value.dtype == object and value.size > 1 and len({np.shape(cell) for cell in value.flat}) == 1:
         if not all(cell.ndim == 2 and cell.dtype.kind in "biuf" and min(cell.shape) > 1 for cell in value.flat):
@@ -185,8 +182,19 @@ def _from_variable(name: str, value: Any) -> Stored | None:
     return Stored(form, value, shape=_sides(value.shape)) if value.ndim >= 3 and value.dtype.kind in "biuf" else None
 
 # %% ../../nbs/internals/io/formats.ipynb #35491463
+def _within(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """A variable and, unless it is a tensor, all that it holds, under the names that MATLAB would use."""
+    if not hasattr(value, "dtype"):
+        return
+    yield name, value
+    if (value.dtype.names or value.dtype == object) and not _from_variable(name, value):
+        for number, item in enumerate(value.ravel("F"), 1):
+            for field in value.dtype.names or ():
+                yield from _within(f"{name}({number}).{field}" if value.size > 1 else f"{name}.{field}", item[field])
+            yield from () if value.dtype.names else _within(f"{name}{{{number}}}", item)
+
+
 def _mat_variables(data: bytes) -> dict[str, Any]:
-    """The file's variables, and the fields of its structures."""
     import scipy.io
 
     claims = []
@@ -199,12 +207,7 @@ def _mat_variables(data: bytes) -> dict[str, Any]:
         loaded = scipy.io.loadmat(io.BytesIO(data))
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise ValueError(f"it is damaged or incomplete ({quoted(error)})") from None
-    values = {name: value for name, value in loaded.items() if not name.startswith("__") and hasattr(value, "dtype")}
-    for name, value in list(values.items()):
-        if value.dtype.names and value.size == 1 and "size" not in value.dtype.names:
-            parts = {f"{name}.{field}": value.flat[0][field] for field in value.dtype.names}
-            values |= {field: part for field, part in parts.items() if hasattr(part, "dtype")}
-    return values
+    return dict(part for name, value in loaded.items() if not name.startswith("__") for part in _within(name, value))
 
 
 def _from_mat(source: Source, options: Options) -> Stored:
@@ -216,9 +219,9 @@ def _from_mat(source: Source, options: Options) -> Stored:
     tensors = {name: stored for name, value in values.items() if (stored := _from_variable(name, value))}
     if not tensors and any(isinstance(value, scipy.io.matlab.MatlabOpaque) for value in values.values()):
         raise ValueError(f"it holds an object that SciPy does not read; {_SAVE_AGAIN}")
-    name = _variable(
-        {name: " x ".join(map(str, value.shape)) for name, value in values.items()}, list(tensors), options
-    )
+    shapes = {name: " x ".join(map(str, values[name].shape)) for name in [*tensors, *values]}
+    near_the_top = [name for name in tensors if re.fullmatch(r"\w+(\.\w+)?", name)]
+    name = _variable(shapes, near_the_top or list(tensors), options)
     if name not in tensors:
         raise ValueError(f"its variable {quoted(name)} is not a tensor of three modes")
     return tensors[name]
@@ -249,14 +252,11 @@ def _mode(indices: np.ndarray, base: int, side: int, notes: list[str]) -> Coded:
 def _modes_of(order: int, where: str, options: Options) -> list[int]:
     example = spell("modes", [numbered(j) for j in range(3)])
     if order < 3:
-        hint = f"; if its lines are three indices without a value, give {example}" * (
-            order == 2 and ".tns" in where.lower()
-        )
+        is_bare = order == 2 and ".tns" in where.lower()
+        hint = f"; if its lines are three indices without a value, give {example}" if is_bare else ""
         raise ValueError(f"{where} holds a tensor of {counted(order, 'mode')}, not of three{hint}")
     if order > 3 and options.modes is None:
-        raise ValueError(
-            f"{where} holds a tensor of {order} modes; choose three, as in {example}, and the rest are merged"
-        )
+        raise ValueError(f"{where} has {order} modes; choose three, as in {example}, and the rest are merged")
     positions = [position_of(mode, None, order, where) for mode in options.modes] if options.modes else [0, 1, 2]
     if len(set(positions)) < 3:
         raise ValueError(f"the modes must be three different ones, not {listed(options.modes or ())}")
@@ -279,7 +279,8 @@ def stored_events(files: Sequence[tuple[Source, Stored]], options: Options) -> E
     where, order = files[0][0].name, files[0][1].order
     positions = _modes_of(order, where, options)
     from_zero = any(stored.indices is not None and (stored.indices == 0).any() for _, stored in files)
-    base, parts, shapes = 0 if from_zero else files[0][1].base, [], []
+    base = 0 if from_zero else files[0][1].base
+    parts, shapes = [], []
     for source, stored in files:
         try:
             if (stored.order, stored.base) != (order, files[0][1].base):
@@ -290,18 +291,19 @@ def stored_events(files: Sequence[tuple[Source, Stored]], options: Options) -> E
             parts.append(indices if stored.indices is None or ones.all() else indices[ones])
         except ValueError as error:
             raise ValueError(f"cannot read {source.name}: {error}") from None
-    indices, shape = np.concatenate(parts), np.max(shapes, axis=0)
+    indices = np.concatenate(parts)
+    shape = np.max(shapes, axis=0)
     notes = account(files, len(indices), base, options)
-    notes += [f"Rows, columns and slices are its modes {listed(map(numbered, positions))}."] * (
-        options.modes is not None
-    )
-    return Events(
-        [_mode(indices[:, j], base, int(shape[j]), notes) for j in positions], positions, None, order, where, notes
-    )
+    if options.modes is not None:
+        notes.append(f"Rows, columns and slices are its modes {listed(map(numbered, positions))}.")
+    columns = [_mode(indices[:, j], base, int(shape[j]), notes) for j in positions]
+    return Events(columns, positions, None, order, where, notes)
 
 # %% ../../nbs/internals/io/formats.ipynb #5cb62a02
 def account(files: Sequence[tuple[Source, Stored]], ones: int, base: int, options: Options) -> list[str]:
-    names, count = listed([source.short_name for source, _ in files], 4), sum(stored.values.size for _, stored in files)
+    names = listed([source.short_name for source, _ in files], 4)
+    count = sum(stored.values.size for _, stored in files)
     reason = ", since one of them is 0" * (base != files[0][1].base)
     notes = [f"Read {counted(count, 'value')} from {names} ({files[0][1].form}). Indices count from {base}{reason}."]
-    return notes + [f"Of these, {ones:,} are ones; the others are {too_small(options.threshold)}."] * (ones < count)
+    notes += [f"Of these, {ones:,} are ones; the others are {too_small(options.threshold)}."] * (ones < count)
+    return notes + [note for _, stored in files for note in value_doubts(stored.values, options.threshold)][:1]

@@ -11,8 +11,9 @@ from collections import Counter
 from collections.abc import Sequence
 from math import prod
 from statistics import fmean
+from typing import NamedTuple
 
-from btclust.io.options import folded
+from btclust.io.options import Options, folded
 
 # %% ../../nbs/internals/io/headers.ipynb #afec6c93
 Row = list[str]
@@ -24,6 +25,11 @@ _COLUMN_WORD = re.compile(
     r"|weight|count|rating|score|label|category|type|customer|product|store|shop|city|country|person|author|artist)s?)"
     r"|\w*[a-z]I[dD]|(?i:(user|item|tag)(id|name))"
 )
+
+
+def is_usual(header: Row) -> bool:
+    """Whether a row has enough usual names of columns to leave no doubt."""
+    return sum(bool(_COLUMN_WORD.fullmatch(cell)) for cell in header) >= 2
 
 
 def _shape(cell: str) -> str:
@@ -40,7 +46,8 @@ def _vote(cell: str, column: list[str]) -> int:
         return 0
     if _NUMERIC.fullmatch(cell):
         return -1
-    shapes, usual = [_shape(other) for other in column], bool(_COLUMN_WORD.fullmatch(cell))
+    shapes = [_shape(other) for other in column]
+    usual = bool(_COLUMN_WORD.fullmatch(cell))
     if _shape(cell) in shapes:
         return 0 if usual else -1
     if shapes and all(map(_NUMERIC.fullmatch, set(shapes))):
@@ -79,6 +86,8 @@ def _votes(rows: Sequence[Row], i: int) -> list[int]:
     others = [row for row in rows[body:] if row != rows[i]]
     if _is_made_up(rows[i], others):
         return [1] * len(rows[i])
+    if len(rows[i]) == 2 and not is_usual(rows[i]) and set(rows[i]) & {*_below(others, 0), *_below(others, 1)}:
+        return [-1, -1]  # a node of a network may come again at either end of an edge
     return [_vote(cell, _below(others, j)) for j, cell in enumerate(rows[i][:50])]
 
 # %% ../../nbs/internals/io/headers.ipynb #c5208ec5
@@ -117,9 +126,9 @@ def row_naming(rows: Sequence[Row], names: Sequence[str]) -> int | None:
     return next((i for i, row in enumerate(rows[:100]) if wanted and wanted <= set(map(folded, row))), None)
 
 
-def first_row(rows: Sequence[Row], width: int, header: bool | None, least: int = 3) -> tuple[int, bool | None]:
+def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int, bool | None]:
     """The table's first row, and whether it is a header: `header` if that is given, None if nothing tells."""
-    candidates = _candidates(rows, width, least)
+    candidates = _candidates(rows, width, least=2 if width == 2 else 3)
     if not candidates:
         return next((i for i, row in enumerate(rows) if _filled(row) > 1), 0), header
     votes = {i: _votes(rows, i) for i in candidates}
@@ -131,5 +140,60 @@ def first_row(rows: Sequence[Row], width: int, header: bool | None, least: int =
         return best, True
     if sum(votes[fitting[0]]) < 0:
         return fitting[0], False
-    alone = not any(votes[best]) and _chance_of_being_alone(rows[best + 1 :], width) < 0.02
+    alone = width > 2 and not any(votes[best]) and _chance_of_being_alone(rows[best + 1 :], width) < 0.02
     return best, alone or None
+
+# %% ../../nbs/internals/io/headers.ipynb #9fdbdbfb
+_LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=]|\s)\s*")
+
+
+def _commented(lines: list[str], width: int, sep: str, names: Sequence[str]) -> tuple[Row, int] | None:
+    """The header that one of these lines holds, and the index of that line."""
+    texts = [(i, text) for i, line in enumerate(lines) if (text := line.strip("#%/ \t\n"))]
+    for i, text in reversed(texts):
+        label = _LABEL.match(text) or (re.match(r"[\w ]+:", text) if names else None)
+        for gap in (sep, ",", " "):
+            row = [cell.strip(' "') for cell in text[label.end() if label else 0 :].split(None if gap == " " else gap)]
+            is_plain = i == texts[-1][0] and gap == sep != " " and all(re.fullmatch(r"[^\W\d][\w ]*", x) for x in row)
+            if len(row) == width and (row_naming([row], names) == 0 or is_plain or _LABEL.match(text)):
+                return row, i
+    return None
+
+# %% ../../nbs/internals/io/headers.ipynb #f0198f58
+class Start(NamedTuple):
+    header: Row | None
+    header_line: int | None  # this and `body`, the first row of data, are indices of rows
+    body: int
+    undecided: bool = False
+
+
+def _with_row_names(rows: list[Row], width: int) -> list[Row]:
+    """The rows, with a cell put in front of a header that lacks the one for row names."""
+    first = next((i for i, row in enumerate(rows) if len(row) >= width), 0)
+    body = list(filter(any, rows[first:]))
+    are_named = len({row[0] for row in body}) == len(body) > 1 and all(len(row) == width for row in body)
+    if first and len(rows[first - 1]) == width - 1 and are_named and any(row[-1] for row in body):
+        return [*rows[: first - 1], ["", *rows[first - 1]], *rows[first:]]
+    return rows
+
+
+def start_of(rows: list[Row], lines: list[str], width: int, sep: str, options: Options) -> Start:
+    """Where the table starts among these first rows, whose texts are `lines`. A comment is an empty row."""
+    names = options.column_names
+    first_event = first_row(rows, width, header=False)[0]
+    if options.header is False:
+        return Start(None, None, first_event)
+    rows = _with_row_names(rows, width)
+    named = row_naming(rows, names)
+    first, is_header = first_row(rows, width, options.header) if named is None else (named, True)
+    hidden = _commented(lines[:first_event], width, sep, names) if named is None else None
+    if hidden and (not is_header or row_naming([hidden[0]], names) == 0):
+        return Start(*hidden, first_event)
+    if not is_header:
+        return Start(None, None, max(first, first_event), undecided=is_header is None)
+    header = [re.sub(r"^[#%]\s*(?=\w)", "", rows[first][0]), *rows[first][1:]]
+    body = first + 1
+    while body < len(rows) and (not any(rows[body]) or (body == first + 1 and is_ornament(rows, body))):
+        body += 1
+    is_numbered = counting_stem(header) == ""  # as names, 0, 1, 2 would be taken for the numbers of other columns
+    return Start(None if is_numbered else header, first, body)

@@ -10,7 +10,7 @@ import os
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -90,6 +90,7 @@ def position_of(column: Column, header: Sequence[str] | None, width: int, where:
 # %% ../../nbs/internals/io/options.ipynb #f83c9a34
 UNITS = ("hour", "day", "week", "month", "year")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+_SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", r"\s+": " "}
 
 
 @dataclass(frozen=True)
@@ -98,12 +99,14 @@ class Options:
 
     modes: Sequence[Column] | None = None
     sep: str | None = None
+    quotes: bool | None = None
     header: bool | None = None
     skip: int = 0
     comment: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     variable: str | None = None
+    split: Mapping[Column, str] = field(default_factory=dict)
     missing: Sequence[str] = ()
     value: Column | None = None
     threshold: float | None = None
@@ -124,7 +127,8 @@ class Options:
     @property
     def column_names(self) -> list[str]:
         """The columns that were asked for by name: a row that holds them all is the header."""
-        return [str(column) for column in [*(self.modes or ()), self.value, *self.bin] if is_name(column)]
+        columns = [*(self.modes or ()), self.value, *self.bin, *self.split]
+        return [str(column) for column in columns if is_name(column) and column != "file"]
 
 # %% ../../nbs/internals/io/options.ipynb #d4a1a152
 @dataclass
@@ -164,11 +168,13 @@ def _per_column(given: Any, is_valid: Any) -> bool:
 _RULES: dict[str, tuple[str, Any]] = {
     "modes": ("three columns", lambda x: isinstance(x, list) and len(x) == 3 and all(map(_is_column, x))),
     "sep": ("the text between cells", lambda x: isinstance(x, str) and x and not set(x) & set('"\r\n')),
+    "quotes": ("True or False", lambda x: isinstance(x, bool)),
     "header": ("True or False", lambda x: isinstance(x, bool)),
     "skip": ("a number of lines", _is_count),
     "comment": ("the text that starts a comment", lambda x: isinstance(x, str)),
     "encoding": ("an encoding such as utf-8 or cp1252", _is_encoding),
     "sheet": ("the name of a sheet", lambda x: isinstance(x, str)),
+    "split": ("a column with the text between its names", lambda x: _per_column(x, lambda y: isinstance(y, str) and y)),
     "missing": ("texts", lambda x: isinstance(x, tuple) and all(isinstance(text, str) for text in x)),
     "value": ("a column", _is_column),
     "threshold": ("a number", lambda x: isinstance(x, Real) and x == x),
@@ -191,4 +197,6 @@ def options_from(modes: Any, given: Mapping[str, Any]) -> Options:
     chosen = {option: value for option, value in given.items() if value is not None} | {"modes": modes}
     if isinstance(missing := chosen.get("missing"), Iterable):
         chosen["missing"] = (missing,) if isinstance(missing, str) else tuple(missing)
-    return Options(**chosen)
+    options = Options(**chosen)
+    split = {column: _SPELT_OUT.get(sep, sep) for column, sep in options.split.items()}
+    return replace(options, sep=_SPELT_OUT.get(options.sep or "", options.sep), split=split)

@@ -14,35 +14,34 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from btclust.io.columns import Coded, clean, cleaned, in_order, stacked
+from btclust.core.names import clean, name_keys
+from btclust.io.columns import Coded, cleaned, in_order, merged, stacked
 from btclust.io.encodings import is_utf8
 from btclust.io.events import Events
 from btclust.io.options import NameFile, Options, counted, quoted, spell
 from btclust.io.sources import sources
-from btclust.io.tables import Table, as_text, open_table
+from btclust.io.structured import as_texts, open_table
+from btclust.io.tables import Table
 
 # %% ../../nbs/internals/io/preparation.ipynb #82c99c15
 def _mirrored(events: Events) -> Events:
     rows, columns, slices = events.columns
     if rows.texts.dtype == object:
-        both = in_order(stacked([rows, columns]))
+        both = merged(in_order(stacked([rows, columns])))
     else:
         names = np.union1d(rows.texts, columns.texts)
-        both = Coded(
-            np.concatenate([np.searchsorted(names, side.texts)[side.codes] for side in (rows, columns)]), names
-        )
-    mirrored = [
-        both,
-        Coded(np.roll(both.codes, len(rows.codes)), both.texts),
-        Coded(np.tile(slices.codes, 2), slices.texts),
-    ]
+        codes = [np.searchsorted(names, side.texts)[side.codes] for side in (rows, columns)]
+        both = Coded(np.concatenate(codes), names)
+    swapped = Coded(np.roll(both.codes, len(rows.codes)), both.texts)
+    mirrored = [both, swapped, Coded(np.tile(slices.codes, 2), slices.texts)]
     note = f"Added each event's mirror image; rows and columns are the same {len(both.texts):,} names."
     return replace(events, columns=mirrored, notes=[*events.notes, note])
 
 
 def _distinct(events: Events) -> Events:
+    import pandas as pd
+
     repeats = pd.DataFrame(dict(enumerate(column.codes for column in events.columns))).duplicated().to_numpy()
     return replace(events, columns=[Coded(column.codes[~repeats], column.texts) for column in events.columns])
 
@@ -55,7 +54,8 @@ def _pruned(events: Events, least: Mapping[int, int]) -> Events:
         kept = np.flatnonzero(np.all(thick, axis=0))
         if len(kept) == 0:
             raise ValueError(f"no ones are left after pruning; lower {spell('min_ones')}")
-        columns, before = [column.take(kept) for column in columns], len(columns[0].codes)
+        before = len(columns[0].codes)
+        columns = [column.take(kept) for column in columns]
         if len(kept) == before:
             break
     lost = [len(old.texts) - len(new.texts) for old, new in zip(events.columns, columns, strict=True)]
@@ -96,15 +96,19 @@ def _pairs(table: Table, ids: set[str]) -> list[tuple[str, str]]:
 
 # %% ../../nbs/internals/io/preparation.ipynb #6840e9c0
 def _renamed(events: Events, axes: Collection[int], given: Any, options: Options) -> Events:
-    notes, old = list(events.notes), events.columns[min(axes)].texts
+    notes = list(events.notes)
+    old = events.columns[min(axes)].texts
     is_recalled = isinstance(given, NameFile) and given.names is not None
     if isinstance(pairs := given.names if is_recalled else given, Mapping):
-        names = {clean(as_text(key)): text for key, name in pairs.items() if (text := clean(as_text(name)))}
+        names = dict(zip(as_texts(pairs), map(clean, as_texts(pairs.values())), strict=True))
     else:
         names = _names_in(given, old, options, notes)
     if isinstance(given, NameFile):
         given.names = names
-    ids, mode = list(map(str, old.tolist())), events.mode_names[min(axes)]
+    names = {key: name for key, name in zip(name_keys(list(names)), names.values(), strict=True) if name}
+    ids = list(map(str, old.tolist()))
+    names |= {own: names.pop(key) for own, key in zip(ids, name_keys(ids), strict=True) if key != own and key in names}
+    mode = events.mode_names[min(axes)]
     origin = "the mapping" if isinstance(given, Mapping) else Path(given).name
     found = sum(key in names for key in ids)
     if not found and not is_recalled:
@@ -134,7 +138,8 @@ def prepared(events: Events, options: Options) -> Events:
         least = {2: options.min_ones} if options.min_ones else {}
     named = {tuple(axes(column, "names")): given for column, given in options.names.items()}
     if options.symmetric or least:
-        count, events = len(events.columns[0].codes), _distinct(events)
+        count = len(events.columns[0].codes)
+        events = _distinct(events)
         events = replace(events, notes=events.notes + duplicates_note(count - len(events.columns[0].codes)))
     events = _distinct(_mirrored(events)) if options.symmetric else events
     events = _pruned(events, least) if least else events

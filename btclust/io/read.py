@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from btclust.core.tensor import BoolTensor
-from btclust.io.events import Events, counts_as_one, table_events
+from btclust.io.doubts import counts_as_one
+from btclust.io.events import Events, table_events
 from btclust.io.formats import TENSOR_KINDS, account, stored_events, stored_in
 from btclust.io.options import Options, options_from, spell
 from btclust.io.preparation import duplicates_note, prepared
@@ -22,21 +23,25 @@ from btclust.io.sources import Source, sources
 def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options: Any) -> BoolTensor:
     """An n x m x l tensor from one file or several. Its `source` says what was read, detected and dropped.
 
-    Tables are delimited text, Excel or Parquet; tensors are FROSTT or Tensor Toolbox `.tns`, `.mat`, `.npy` or `.npz`.
-    Any may be compressed, or lie in an archive or a folder. An open file will do, and "-" is standard input.
+    Tables are delimited text, Excel, Parquet, JSON, JSON Lines, RDF or multinet's `.mpx`; tensors are FROSTT or
+    Tensor Toolbox `.tns`, `.mat`, `.npy` or `.npz`. Any may be compressed, or lie in an archive or a folder.
+    An open file will do, and "-" is standard input.
     `modes` gives the columns for rows, columns and slices, by name or by number from 0; three columns need none.
+    "file" stands for each file's name, and several files of two columns are one slice each.
 
     Detected unless given:
         sep: the text between cells; " " for any run of blanks.
+        quotes: whether double quotes enclose a cell; if False, they are part of a name.
         header: whether the first row names the columns.
         skip: the number of lines to pass over first.
         comment: what starts a comment line; "" for nothing.
         encoding: such as "cp1251".
         decimal: "." or ",".
         dates: "dmy", "mdy", "ymd", or a format such as "%d.%m.%Y".
-        sheet, variable: the name of an Excel sheet, or of an array in a `.mat` or `.npz` file.
+        sheet, variable: the name of an Excel sheet, of an array in a `.mat` or `.npz` file, or of a list in JSON.
 
     Preparation, in this order:
+        split: {column: the text between the names that its cells list}; each name gets a row.
         missing: a text such as "NA", or several, that marks a gap; rows that hold it are dropped.
         value: a column of numbers; a row counts if its number is not zero.
         threshold: instead, a row or a tensor's entry counts if its number is at least this.
@@ -50,23 +55,25 @@ def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options
     check_options_apply(files, settings)
     if files[0].kind in TENSOR_KINDS:
         return _read_tensors(files, settings)
-    return _tensor(prepared(table_events(files, settings), settings), settings)
+    events = table_events(files, settings)
+    del files  # their bytes are not needed while the tensor is built
+    return _tensor(prepared(events, settings), settings)
 
 # %% ../../nbs/internals/io/read.ipynb #18b3c6ab
 def check_options_apply(files: Sequence[Source], options: Options) -> None:
     kinds = {source.kind for source in files}
-    tensors, tables = kinds & set(TENSOR_KINDS), kinds - set(TENSOR_KINDS)
+    tensors = kinds & set(TENSOR_KINDS)
+    tables = kinds - tensors
     if tensors and tables:
         tensor, table = (next(source.name for source in files if source.kind in group) for group in (tensors, tables))
         raise ValueError(f"{tensor} holds a tensor and {table} does not, so they cannot be read together")
-    needs = {
-        **dict.fromkeys(
-            ["value", "bin", "header", "sep", "skip", "comment", "decimal", "missing"], (tables, "a table")
-        ),
+    of_tables = ["value", "bin", "split", "header", "sep", "quotes", "skip", "comment", "decimal", "missing"]
+    needs: dict[str, tuple[Any, str]] = dict.fromkeys(of_tables, (tables, "a table"))
+    needs |= {
         "dates": (options.bin, spell("bin")),
         "threshold": (tensors or options.value is not None, f"{spell('value')}, the column that holds the numbers"),
         "sheet": (kinds & {"xls", "xlsx"}, "an Excel file"),
-        "variable": (kinds & {"mat", "npz"}, "a .mat or .npz file"),
+        "variable": (kinds & {"mat", "npz", "json"}, "a .mat, .npz or JSON file"),
     }
     for option, (present, needed) in needs.items():
         if not present and getattr(options, option) != getattr(Options(), option):
@@ -78,13 +85,15 @@ def _tensor(events: Events, options: Options) -> BoolTensor:
     rows, columns, slices = names = [column.texts for column in events.columns]
     unsure = names if options.names else None  # others are distinct as they stand, and slow to check
     X = BoolTensor.from_coords(coords, list(map(len, names)), names=unsure, mode_names=events.mode_names)
-    X.names, X.source = (rows, columns, slices), (*events.notes, *duplicates_note(len(coords) - X.nnz))
+    X.names = (rows, columns, slices)
+    X.source = (*events.notes, *duplicates_note(len(coords) - X.nnz))
     return X
 
 
 def _read_tensors(files: Sequence[Source], options: Options) -> BoolTensor:
     contents = [(source, stored_in(source, options)) for source in files]
-    stored, as_it_is = contents[0][1], not (options.modes or options.symmetric or options.min_ones or options.names)
+    stored = contents[0][1]
+    as_it_is = not (options.modes or options.symmetric or options.min_ones or options.names)
     if len(files) > 1 or stored.indices is not None or stored.order != 3 or not as_it_is:
         return _tensor(prepared(stored_events(contents, options), options), options)
     names = [np.arange(side) + stored.base for side in stored.values.shape]

@@ -24,6 +24,15 @@ from typing import Any
 
 # %% ../../nbs/internals/io/sources.ipynb #71157627
 _KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\xd0\xcf\x11\xe0": "xls"}
+_TEXT_KINDS = {  # the endings of their names, and how they start
+    "tns": ("tns", rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]"),
+    "json": ("", rb'\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,)'),
+    "rdf": ("nt|nq|ttl|trig", rb"(#.*\s+)*+((?i:@?(prefix\s+\S*:|base)\s*<)|(<\w+:\S*>|_:\S+)\s+<\w+:\S*>\s.*\.\s*\n)"),
+    "mpx": (
+        "mpx",
+        rb"(--.*\s+)*+#(TYPE\s+(?i:multi)|(VERSION\s+[\d.]+\s+#[A-Z ]+|LAYERS|ACTORS|ACTOR ATTRIBUTES)\s*\n)",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Source:
 
     @property
     def kind(self) -> str:
-        """One of parquet, npy, npz, mat, xls, xlsx, zip, tar, tns and text."""
+        """One of parquet, npy, npz, mat, xls, xlsx, zip, tar, tns, json, rdf, mpx and text."""
         if self.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             inside = zipfile.ZipFile(io.BytesIO(self.data)).namelist()
             if "[Content_Types].xml" in inside or "mimetype" in inside:
@@ -51,8 +60,11 @@ class Source:
         for mark, kind in _KINDS.items():
             if self.data.startswith(mark) and b"\0" in self.data[:512]:
                 return kind
-        toolbox = re.match(rb"(\xef\xbb\xbf)?\s*(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]", self.data)
-        return "tns" if toolbox or re.search(r"\.tns(\.\w+)?$", self.name.lower()) else "text"
+        top = self.data[:8192].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")  # in any UTF
+        for kind, (endings, start) in _TEXT_KINDS.items():
+            if re.match(start, top) or (endings and re.search(rf"\.({endings})(\.\w+)?$", self.name.lower())):
+                return kind
+        return "text"
 
 # %% ../../nbs/internals/io/sources.ipynb #7bc5f08b
 MAX_BYTES = 16 * 2**30

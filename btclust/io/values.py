@@ -10,10 +10,9 @@ import re
 import unicodedata
 import warnings
 from contextlib import suppress
+from itertools import takewhile
 
 import numpy as np
-import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
 from btclust.io.headers import MISSING
 from btclust.io.options import DATE_ORDERS, Options, spell
@@ -80,6 +79,8 @@ def _number_labels(numbers: np.ndarray) -> np.ndarray:
 # %% ../../nbs/internals/io/values.ipynb #aa5a6558
 def _parsed(texts: np.ndarray, form: str) -> np.ndarray:
     """Times to the second; NaT where a text does not have this form."""
+    import pandas as pd
+
     with warnings.catch_warnings(action="ignore"):
         times = pd.to_datetime(pd.Index(texts, dtype=object), format=form, errors="coerce", utc=True)
     return times.tz_localize(None).to_numpy().astype("datetime64[s]")
@@ -117,7 +118,7 @@ def _date_order(dates: dict[int, re.Match[str]], order: str | None) -> str:
 
 # %% ../../nbs/internals/io/values.ipynb #a484109c
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_FULL_DATE = re.compile(rf"\d{{4}}[-/.]\d|.*{_MONTH}.*\b\d{{4}}\b|\d\d?[- /]{_MONTH}[- /]\d\d\b", re.IGNORECASE)
+_FULL_DATE = re.compile(rf"-?\d{{4}}[-/.]\d|.*{_MONTH}.*\b\d{{4}}\b|\d\d?[- /]{_MONTH}[- /]\d\d\b", re.IGNORECASE)
 
 
 def _regularised(text: str) -> str:
@@ -127,7 +128,9 @@ def _regularised(text: str) -> str:
 
 
 def _from_text(texts: np.ndarray, order: str | None, notes: list[str]) -> np.ndarray:
-    times = _parsed(np.where([text[:4].isdigit() for text in texts], texts, ""), "ISO8601")
+    from pandas.tseries.api import guess_datetime_format
+
+    times = _parsed(np.where([text.removeprefix("-")[:4].isdigit() for text in texts], texts, ""), "ISO8601")
     rest = {int(i): _regularised(texts[i]) for i in np.flatnonzero(np.isnat(times))}
     if dates := {i: date for i, text in rest.items() if (date := _SHORT_DATE.match(text))}:
         order = _date_order(dates, order)
@@ -161,12 +164,39 @@ def _from_numbers(texts: np.ndarray, numbers: np.ndarray, unit: str, notes: list
         if in_our_era and not np.isnat(times := _parsed(texts, form)).any():
             notes.append(f"digits read as {form}")
             return times
+    is_coarse = (numbers == numbers.round(3 if np.ptp(numbers) > 366 else 0)).all()  # or years apart, and nearly so
     for clock, (low, high, length, origin) in _CLOCKS.items():
         if low <= np.median(numbers) <= high and (not origin or low / 2 <= numbers.min() <= numbers.max() <= high):
+            if origin and unit == "hour" and is_coarse:
+                raise BadCell(0, f"may count seconds or a spreadsheet's days; give {spell('bin')} a width such as 3600")
             seconds = np.floor(np.round((numbers - origin) * length, 4))
-            notes.append(f"numbers read as {clock}")
+            notes.append(f"numbers read as {clock}" + " (for seconds, give a width such as 3600)" * bool(origin))
             return np.where(np.abs(seconds) < 9e9, seconds, np.nan).astype("datetime64[s]")
     raise BadCell(0, f"is a number that is no date, so it has no {unit}; give {spell('bin')} a width such as 3600")
+
+# %% ../../nbs/internals/io/values.ipynb #ad850ebe
+_PART = r"[\d#?*Xxu_]"
+_PARTIAL = re.compile(rf"\+?(-?{_PART}{{3,4}})(?:[-/.]({_PART}{{2}}))?(?:[-/.]({_PART}{{2}})(?:T00:00:00Z)?)?")
+_YEAR_LAST = re.compile(r"(?:[#?*Xx_]{2}|00)[-/.](\S\S)[-/.](\S{4})")
+
+
+def _completed(texts: np.ndarray, unit: str | float) -> np.ndarray:
+    """The texts with the unknown parts of dates filled in; empty where the bin needs those parts."""
+    needed = 1 if unit == "year" else 2 if unit == "month" else 3
+    dates = {}
+    for i, text in enumerate(texts):
+        if date := _YEAR_LAST.fullmatch(text):
+            dates[i] = (date[2], date[1], "00")
+        elif date := _PARTIAL.fullmatch(text):
+            dates[i] = date.groups("")
+    if not any(day for _, _, day in dates.values()):  # years, months or mere numbers
+        return texts
+    texts = texts.copy()
+    for i, parts in dates.items():
+        known = list(takewhile(bool, (int(part) if part.lstrip("-").isdecimal() else 0 for part in parts)))
+        year, month, day = [*known, 1, 1, 1][:3]
+        texts[i] = f"{'-' * (year < 0)}{abs(year):04}-{month:02}-{day:02}" if len(known) >= needed else ""
+    return texts
 
 # %% ../../nbs/internals/io/values.ipynb #b7368820
 _FLOORS = {"hour": "h", "day": "D", "week": "D", "month": "M", "year": "Y"}
@@ -209,6 +239,7 @@ def _is_decimal(text: str) -> bool:
 
 def bin_labels(texts: np.ndarray, unit: str | float, options: Options, notes: list[str]) -> np.ndarray:
     """The name of each text's bin; empty for one that says it is missing. Assumptions are added to `notes`."""
+    texts = texts if "%" in (options.dates or "") else _completed(texts, unit)
     present = np.flatnonzero([text.lower() not in MISSING for text in texts])
     labels = np.full(len(texts), "", dtype=object)
     try:
