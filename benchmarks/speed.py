@@ -19,19 +19,19 @@ from baseline import c_saboteur
 from heavy_tailed import heavy_tailed
 from measure import Rows, in_child, megabytes, row, seconds, side_by_side
 from numba.core.codegen import get_host_cpu_features
-from reading import time_reading
+from reading import reading
 from scipy.sparse import csr_array
 from sklearn.cluster import KMeans
 
 from btclust import BoolTensor, cluster, planted, saboteur
-from btclust.core.lanes import pack
+from btclust.core.bits import pack
 from btclust.core.tensor import build_layout, store_of
 from btclust.datasets.real import load, locate
 from btclust.experiments.tables import Job, fill_table, forget, read_table
-from btclust.methods.saboteur import draws
+from btclust.paper.sampling import choose_samples
 
 TABLE = Path(__file__).parents[1] / "nbs" / "experiments" / "results" / "speed.csv"
-SAMPLES = draws(None, 20, 20, 500, 0)
+SAMPLES = choose_samples(500, 20, 20, None, 0)
 
 
 def on_threads(count: int, job: Callable[[], object]) -> None:
@@ -171,11 +171,6 @@ def command_line() -> Rows:
         X.to_frame().to_csv(file := Path(folder, "dense.csv"), index=False)
         yield from first_and_later("fit, a dense file", "fit", file, "-k", 10)
     yield from first_and_later("demo", "demo")
-
-
-def reading() -> Rows:
-    for timing in time_reading():
-        yield row(f"read, 10 million rows of {timing.case}", "read_csv", timing.read, timing.pandas)
 
 
 def in_layout(coords: np.ndarray, shape: tuple[int, int, int], layout: str) -> None:

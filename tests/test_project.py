@@ -112,13 +112,12 @@ def test_imports_follow_the_layers(trees):
     assert in_paper - sys.stdlib_module_names == {"numpy", "btclust"}
 
 
-def test_python_calls_no_kernel_that_returns_an_array(trees):
+def test_no_kernel_returns_an_array(trees):
     """There, numba would turn Ctrl-C into a SystemError."""
     functions = [node for tree in trees.values() for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
     kernels = [f for f in functions if any("kernel" in ast.unparse(d).lower() for d in f.decorator_list)]
     risky = {f.name for f in kernels if re.search("Ints|Words|Bools|array", ast.unparse(f.returns), re.I)}
-    called = {n.id for f in functions if f not in kernels for n in ast.walk(f) if isinstance(n, ast.Name)}
-    assert risky and not risky & called
+    assert kernels and not risky
 
 
 def test_public_names_are_exported_documented_and_shown(trees, cells):
