@@ -9,18 +9,22 @@ __all__ = []
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from btclust.paper.checks import Bools
+
 # %% ../../nbs/paper/04_kleinberg.ipynb #850d9b11
 def row_ratios(M: ArrayLike) -> NDArray[np.float64]:
-    """For binary matrices (..., n, m), each row's score as a share of the majority vector's: (..., n)."""
+    """For binary matrices (..., n, m), each row's score as a share of the majority's: (..., n)."""
     M = np.asarray(M, dtype=bool)
     ones = M.sum(axis=-2, keepdims=True)
     zeros = M.shape[-2] - ones
-    return np.where(M, ones, zeros).sum(axis=-1) / np.maximum(ones, zeros).sum(axis=-1)
+    scores = np.where(M, ones, zeros).sum(axis=-1)
+    best = np.maximum(ones, zeros).sum(axis=-1)
+    return scores / best
 
 # %% ../../nbs/paper/04_kleinberg.ipynb #45b417fc
 KLEINBERG_RATIO = 2 * (2**0.5 - 1)
 
 # %% ../../nbs/paper/04_kleinberg.ipynb #d3d5a206
-def circulant(n: int, w: int) -> NDArray[np.bool_]:
+def circulant(n: int, w: int) -> Bools:
     """The n x n matrix whose row i has w ones from column i on, wrapping round."""
     return (np.arange(n) - np.arange(n)[:, None]) % n < w
