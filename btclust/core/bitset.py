@@ -404,11 +404,11 @@ class Bitset(Layout):
         return out
 
     def _along_columns(self, rows: Sets, slices: Sets, steps: int) -> Ints:
-        n, m, _ = self.shape
-        out = np.zeros((len(rows), 64 * self.width), np.int64)
+        n = self.shape[0]
+        out = np.zeros((len(rows), 64 * self.width), np.int64)  # the spare columns stay zero
         arguments = _frozen(self.words), n, (rows.starts, rows.items * self.width), (slices.starts, slices.items)
         share(lambda ticket: _tally_columns(ticket, *arguments, _room(), out), steps)
-        return out[:, :m]
+        return out
 
     def _along_slices(self, rows: Sets, columns: Sets, steps: int) -> Ints:
         sharing: dict[bytes, list[int]] = {}

@@ -137,8 +137,9 @@ class Counts(Sets):
         table = np.ascontiguousarray(table, np.int64)
         bars = np.zeros(len(table), np.int64) + least
         starts = np.zeros(len(table) + 1, np.int64)
-        items = np.empty(table.size + 1, np.int64)
-        counts = np.empty_like(items)
+        room = np.count_nonzero(table >= bars[:, None]) + 1
+        items = np.empty(room, np.int64)
+        counts = np.empty(room, np.int64)
         _keep_entries(table, bars, starts, items, counts)
         return Counts.trimmed(starts, items, counts)
 
