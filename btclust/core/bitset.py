@@ -77,12 +77,12 @@ def _add_rows(planes: Words, words: Words, origin: int, following: int, offsets:
             four = carry
             continue
         fours, carry = _full_adder(fours, four, carry)
-        _ripple(planes, 3, carry)
+        _ripple(planes, np.int64(3), carry)
     store(planes, 0, ones)
     store(planes, LANES, twos)
     store(planes, 2 * LANES, fours)
     for offset in offsets[whole:]:
-        _ripple(planes, 0, load(words, origin + offset, count))
+        _ripple(planes, np.int64(0), load(words, origin + offset, count))
 
 # %% ../../nbs/internals/core/bitset.ipynb #38c8f275
 _PLANES = 64 * LANES  # words enough for any count
@@ -239,7 +239,8 @@ def _best_rows(ticket: Ints, words: Words, slices: Ints, reward: int, charge: in
             if not summed and 2 * sizes[place] <= sizes[0]:
                 for row in range(n):
                     overlaps[row] = 0
-                _add_overlaps(rows, (0, 0, width, 1), offsets, rows, order[place:], room, overlaps)
+                at = np.int64(0), np.int64(0), width, np.int64(1)
+                _add_overlaps(rows, at, offsets, rows, order[place:], room, overlaps)
                 summed = True
             if summed and (reward - charge) * overlaps[i] < bar:
                 continue

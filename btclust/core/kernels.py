@@ -20,6 +20,7 @@ import numba
 import numpy as np
 from numba import extending
 from numba.core import caching, event, serialize
+from numba.core.typing import templates
 from numpy.typing import NDArray
 
 # %% ../../nbs/internals/core/kernels.ipynb #eda23753
@@ -53,7 +54,8 @@ class _ForgivingCache(caching.FunctionCache):
 # %% ../../nbs/internals/core/kernels.ipynb #5bc0b1b4
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-_LEAF = {"_nrt": False, "no_rewrites": True}  # no reference counts, and no search for array expressions
+_ALWAYS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_LEAF: dict[str, Any] = {"_nrt": False, "no_rewrites": True}  # no reference counts, no array expressions
 
 
 def _refuse(*_: Any) -> None:
@@ -64,7 +66,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile `function` on first use, and keep the machine code on disk where that is possible."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return _refuse
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled = numba.njit(**_ALWAYS, **options)(function)
     if function.__module__ != "__main__":
         with suppress(RuntimeError, OSError):  # numba found no folder that it may write to
             compiled._cache = _ForgivingCache(function)
@@ -76,9 +78,12 @@ def leaf_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, **_LEAF)
 
 
-def subroutine(function: Callable[..., Any]) -> Any:
-    """A part of a leaf kernel. Only kernels call it, so it is compiled without an entrance for Python."""
-    return extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True, **_LEAF)(function)
+def subroutine(function: Any) -> Any:
+    """A part of a leaf kernel. Kernels get it compiled, and Python runs it as it is written."""
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        function.compiled = numba.njit(no_cpython_wrapper=True, **_ALWAYS, **_LEAF)(function)
+        templates.infer_global(function, numba.typeof(function.compiled))
+    return function
 
 # %% ../../nbs/internals/core/kernels.ipynb #d3ff77e6
 @leaf_kernel
