@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from btclust.core.clustering import assign
+from btclust.core.assignment import assign
 from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
-from btclust.core.inputs import texts
 from btclust.core.kernels import Ints, batches
+from btclust.core.names import texts
 from btclust.core.tensor import BoolTensor, as_tensor, store_of
 from btclust.methods.ptas import MAX_COUNTS, subsets_of
 from btclust.methods.saboteur import majority_cells, members_of

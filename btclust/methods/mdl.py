@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from btclust.core.clustering import Clustering, blocks_of
+from btclust.core.clustering import Clustering
 from btclust.core.inputs import Shape
 from btclust.core.kernels import Ints
+from btclust.core.results import CountedResult, blocks_of
 from btclust.paper.mdl import header_bits, number_bits
 
 if TYPE_CHECKING:
@@ -74,14 +75,15 @@ def cp_length(shape: Shape, sides: Sequence[Ints], covered: int, missed: int, sp
 def description_length(result: "Clustering | Decomposition") -> float:
     """The bits that it takes to send the model `result`, and then its mistakes. Shorter is better.
 
-    `result` is a `Clustering` or a `Decomposition`. Lengths for one tensor can be compared, whatever
-    the method, k and weight. A `Mixture` has no wrong cells to send, and raises a `TypeError`.
+    `result` is a `Clustering` or a `Decomposition`. Lengths for one tensor and mode can be compared,
+    whatever the method, k and weight. A `Mixture` has no wrong cells, and raises a `TypeError`.
     """
-    if isinstance(result, Clustering):
-        return _clustering_length(result)
-    if not hasattr(result, "spurious") or not hasattr(result, "C"):
+    if not isinstance(result, CountedResult):
         wanted = "a Clustering or a Decomposition, whose blocks make each cell right or wrong"
         raise TypeError(f"description_length takes {wanted}; got a {type(result).__name__}")
-    sides = [np.count_nonzero(factor, axis=0) for factor in (result.A, result.B, result.C)]
-    covered = int(np.sum(result.covered))
+    if isinstance(result, Clustering):
+        return _clustering_length(result)
+    blocks = blocks_of(result)
+    sides = blocks.rows.sizes, blocks.columns.sizes, np.count_nonzero(result.C, axis=0)
+    covered = int(result.covered.sum())
     return cp_length(result.shape, sides, covered, result.missed, result.spurious)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.clustering import totals
+from btclust.core.assignment import totals
 from btclust.core.counting import Counts, Layout, Prices, Sets
 from btclust.core.kernels import Bools, Ints, progress
 from btclust.methods.rank1 import as_slice, best_side

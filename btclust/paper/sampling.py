@@ -44,7 +44,7 @@ def rank1_approx(M: ArrayLike) -> tuple[Bools, Bools]:
     if M.shape[0] > M.shape[1]:
         b, a = rank1_approx(M.T)
         return a, b
-    candidates = [(majority(M[:, b], axis=1), b) for b in M.copy()]
+    candidates = [(majority(M[:, b], axis=1), b) for b in M.copy()]  # b must not be a view of M
     return max(candidates, key=lambda block: similarity(M, outer(*block)))
 
 # %% ../../nbs/paper/02_saboteur.ipynb #4b8a63f3
