@@ -1,5 +1,6 @@
 """How good the search is, and that nothing but the seed decides its result."""
 
+import tracemalloc
 from itertools import combinations_with_replacement, product
 
 import numba
@@ -9,9 +10,11 @@ import reference
 from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, flights, planted, saboteur
-from btclust.core.counting import Blocks, Prices, Sets
+from btclust.core.counting import Prices
+from btclust.core.sets import Blocks, Sets
 from btclust.core.tensor import store_of
-from btclust.methods.pool import Pool
+from btclust.methods.pool import Pool, distinct
+from btclust.methods.swaps import Choice, followers_and_gains
 
 SETTINGS = [
     *({"additive": noise} for noise in (0, 0.3, 0.4, 0.5)),
@@ -75,24 +78,99 @@ def test_constant_tensors(fill, k):
     assert cluster(np.full((3, 5, 4), fill), k).error == 0
 
 
+def random_pool(rng, density, layout="sparse"):
+    dense = rng.random((6, 6, 15)) < density
+    pool = Pool(store_of(BoolTensor.from_dense(dense).with_layout(layout)), Prices.of(2.5))
+    for _ in range(3):
+        add_random_blocks(pool, rng)
+    return dense, pool
+
+
+def add_random_blocks(pool, rng):
+    pool.add(Blocks(*(Sets.from_masks(rng.random((4, 6)) < rng.uniform(0.2, 0.7)) for _ in range(2))))
+
+
+def plain_gains(dense, pool):
+    blocks = pool.blocks.rows.masks(6)[:, :, None] & pool.blocks.columns.masks(6)[:, None]
+    overlaps = (blocks[..., None] & dense).sum(axis=(1, 2))
+    return pool.prices.reward * overlaps - pool.prices.charge * blocks.sum(axis=(1, 2))[:, None]
+
+
+def best_offers(gains, chosen):
+    return gains[chosen].max(axis=0, initial=-(10**9))
+
+
 @pytest.mark.parametrize("density", [0.05, 0.5])
-def test_trades_are_never_overstated(density):
+@pytest.mark.parametrize(("size", "k"), [(1, 1), (1, 2), (3, 3), (3, 4)])
+def test_swaps_are_never_overstated(density, size, k):
     rng = np.random.default_rng(2)
-    for _ in range(30):
-        pool = Pool(store_of(BoolTensor.from_dense(rng.random((6, 6, 15)) < density)), Prices.of(2))
-        for _ in range(3):
-            pool.add(Blocks(*(Sets.from_masks(rng.random((4, 6)) < 0.4) for _ in range(2))))
-        gains = 3 * pool.store.overlaps(pool.blocks).dense(15) - pool.sizes[:, None]
-        choice = rng.choice(len(pool), 3, replace=False)
-        standings = pool.standings(choice)
-        values, evicted = pool.swaps(choice, standings, 3)
-        followers = pool.followers(choice, standings, np.arange(len(pool)), evicted)
-        for p in np.setdiff1d(np.arange(1, len(pool)), choice):
-            rest = [gains[np.delete(choice, c)].max(axis=0) for c in range(3)]
-            true = [np.maximum(others, gains[p]).sum() - gains[choice].max(axis=0).sum() for others in rest]
-            assert values[p] <= true[evicted[p]]
-            assert values[p] == max(true) or len(pool.overlaps[p]) < 15
-            assert set(followers[p]) == set(np.flatnonzero(gains[p] > rest[evicted[p]]))
+    for _ in range(15):
+        dense, pool = random_pool(rng, density)
+        choice = Choice(pool, rng.choice(len(pool), size, replace=False), k)
+        choice.value_swaps()
+        add_random_blocks(pool, rng)  # these are valued apart from the rest
+        choice.value_swaps()
+        gains, followers = plain_gains(dense, pool), choice.followers(np.arange(len(pool)))
+        assert choice.gain == best_offers(gains, choice.chosen).sum()
+        rest = {c: best_offers(gains, np.delete(choice.chosen, c)) for c in range(size)}
+        if size < k:
+            rest[-1] = best_offers(gains, choice.chosen)
+        for p in range(1, len(pool)):
+            true = {c: np.maximum(others, gains[p]).sum() - choice.gain for c, others in rest.items()}
+            assert choice.values[p] <= true[choice.leaving[p]]
+            assert choice.values[p] == max(true.values()) or len(pool.overlaps[p]) < 15
+            assert sorted(followers[p]) == np.flatnonzero(gains[p] > rest[choice.leaving[p]]).tolist()
+
+
+@pytest.mark.parametrize("density", [0.05, 0.5])
+@pytest.mark.parametrize("k", [1, 2, 5])
+def test_followers_and_gains_of_many_choices(density, k):
+    rng = np.random.default_rng(3)
+    for _ in range(10):
+        dense, pool = random_pool(rng, density)
+        gains, choices = plain_gains(dense, pool), rng.integers(len(pool), size=(6, k))
+        followers, totals = followers_and_gains(pool, choices)
+        assert totals.tolist() == [best_offers(gains, chosen).sum() for chosen in choices]
+        for job, (row, c) in enumerate(np.ndindex(choices.shape)):
+            p, others = choices[row, c], np.delete(choices[row], c)
+            expected = np.flatnonzero(gains[p] > best_offers(gains, others)).tolist() if p else []
+            assert sorted(followers[job]) == expected
+
+
+@pytest.mark.parametrize("layout", ["bitset", "sparse"])
+def test_the_pool_stays_exact_as_it_grows_and_shrinks(layout):
+    rng = np.random.default_rng(4)
+    dense, pool = random_pool(rng, 0.5, layout)
+    for _ in range(20):
+        add_random_blocks(pool, rng)
+        positions, slices = rng.integers(len(pool), size=5), rng.random((5, 15)) < 0.2
+        columns = pool.blocks.columns.masks(6)[positions]
+        for p, b, some in zip(pool.refit(positions, Sets.from_masks(slices)), columns, slices, strict=True):
+            votes = np.where(dense[:, :, some], 2.5, -1).sum(axis=2)
+            a = votes[:, b].sum(axis=1) > 0
+            refitted = np.outer(pool.blocks.rows.masks(6)[p], pool.blocks.columns.masks(6)[p])
+            assert (refitted == np.outer(a, votes[a].sum(axis=0) > 0)).all()
+        pool.keep(distinct([0], rng.integers(len(pool), size=8)))
+        gains = pool.prices.reward * pool.overlaps.dense(15) - pool.prices.charge * pool.sizes[:, None]
+        assert (gains == plain_gains(dense, pool)).all()
+        assert (pool.add(pool.blocks.take(slice(None))) == np.arange(len(pool))).all()
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_unused_lines_change_nothing_and_take_no_memory(axis):
+    X = planted((30, 20, 40) if axis == 0 else (20, 30, 40), 4, density=0.1, layout="sparse").X
+    coords, shape = X.coords(), list(X.shape)
+    coords[:, axis] *= 3 * 10**6
+    shape[axis] *= 3 * 10**6
+    expected = cluster(X, 4)
+    cluster(BoolTensor.from_coords(coords, shape), 4)  # so that no kernel is loaded while we count
+    tracemalloc.start()
+    result = cluster(BoolTensor.from_coords(coords, shape), 4)
+    swept = cluster(BoolTensor.from_coords(coords, shape))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert result.error == expected.error and (result.labels == expected.labels).all()
+    assert swept.k == 4 and peak < shape[axis] / 10
 
 
 def test_flights():

@@ -1,29 +1,19 @@
 """The description length, and the k and the weight that it chooses."""
 
 import warnings
-from math import comb, isclose, log2
+from contextlib import nullcontext
+from math import isclose
 
 import numpy as np
 import pytest
 from sklearn.metrics import adjusted_rand_score
 
-from btclust import BoolTensor, cluster, description_length, planted, saboteur, select
+from btclust import BoolTensor, cluster, description_length, paper, planted, saboteur, select
+from btclust.core.counting import Prices
 from btclust.datasets import real as datasets
 from btclust.methods import selection
-from btclust.methods.mdl import number_bits
-from btclust.methods.selection import METHODS, sweep_k, sweep_weight
-
-
-def plain_length(dense, result):
-    """The formulas in whole numbers, on the dense reconstruction."""
-
-    def vector(bits):
-        return log2(bits.size * comb(bits.size, int(bits.sum()))) if bits.size else 0
-
-    l = dense.shape[2]
-    model = (result.A[:, None] & result.B)[:, :, result.labels] if result.k else np.zeros_like(dense)
-    factors = sum(map(vector, [*result.A.T, *result.B.T])) + l * log2(max(result.k, 1))
-    return sum(map(number_bits, dense.shape)) + log2(l) + factors + vector(dense[~model]) + vector(~dense[model])
+from btclust.methods.selection import sweep_k, sweep_weight
+from btclust.methods.trials import METHODS
 
 
 def test_the_check_value():
@@ -40,7 +30,8 @@ def test_the_length_is_that_of_the_formulas(density):
     dense = np.random.default_rng(0).random((30, 25, 20)) < density
     for k in (0, 1, 4):
         result = select(dense, [k], [2]).best
-        assert result.k == k and isclose(description_length(result), plain_length(dense, result))
+        plain = paper.description_length(dense, result.A, result.B, result.C)
+        assert result.k == k and isclose(description_length(result), plain)
 
 
 @pytest.mark.parametrize("k", range(3, 16))
@@ -138,9 +129,40 @@ def test_the_note_says_how_far_a_sweep_went():
         ({"weights": [1, -2]}, "-2"),
         ({"weights": "heavy"}, "heavy"),
         ({"method": "kmeans"}, "kmeans"),
+        ({"method": "mixture"}, "call btclust.mixture"),
+        ({"method": "cp"}, "call btclust.decompose"),
     ],
     ids=str,
 )
 def test_a_bad_argument_is_named(options, named):
     with pytest.raises(ValueError, match=named):
         select(np.ones((3, 4, 5)), **options)
+
+
+def test_an_overflow_is_refused_before_any_work(monkeypatch):
+    side = 150_000  # one slice is full on its diagonal, so a block could have side ** 2 cells
+    coords = np.column_stack([np.arange(side), np.arange(side), np.zeros(side, int)])
+    X = BoolTensor.from_coords(coords, (side, side, 10**6))
+    monkeypatch.setattr(selection, "Trials", None)
+    with pytest.raises(ValueError, match="overflow"):
+        cluster(X, 1, weight=999_999.999)
+    with pytest.raises(ValueError, match="overflow"):
+        select(X, [1], [1, 999_999.999], method="saboteur")
+
+
+def test_a_sweep_of_the_weight_stops_below_an_overflow(monkeypatch):
+    def check(prices, store):
+        if prices.weight > 2:
+            raise ValueError("overflow")
+
+    monkeypatch.setattr(Prices, "check", check)
+    found = select(planted((60, 50, 20), 3, destructive=0.8).X, [3], "auto")
+    assert found.note == "Tried weights from 1 to 2, the last doubling allowed."
+
+
+@pytest.mark.parametrize("k", [3, "auto"])
+def test_progress_is_shown_within_each_model(monkeypatch, k):
+    notes = []
+    monkeypatch.setattr(selection, "progress", lambda *_: nullcontext(lambda note: notes.append(note)))
+    cluster(planted((40, 30, 24), 3, density=0.1).X, k)
+    assert notes.count("k = 3, weight = 1") > 3

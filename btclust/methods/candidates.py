@@ -9,65 +9,96 @@ __all__ = []
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from btclust.core.counting import Blocks, Layout, Prices, Sets, starts_of
+from btclust.core.counting import Layout, Prices
 from btclust.core.kernels import Ints, batches, leaf_kernel
+from btclust.core.sets import Blocks, Counts, Sets, starts_of
 from btclust.methods.pool import Pool
 from btclust.methods.rank1 import best_side
 
 # %% ../../nbs/internals/methods/candidates.ipynb #cf6596a9
+_UNSERVED = 2  # how much more a slice's cost counts if no centroid gains anything on it
+
+
 def costly_slices(ones: Ints, gains: Ints, prices: Prices, count: int, rng: np.random.Generator) -> Ints:
     """At most `count` slices, drawn in favour of those that cost most, given their `ones` and present `gains`."""
-    costs = np.where(ones > 0, (prices.reward - prices.charge) * ones - gains, 0) * np.where(gains > 0, 1, 2)
+    costs = (prices.reward - prices.charge) * ones - gains
+    costs *= ones > 0
+    costs *= np.where(gains > 0, 1, _UNSERVED)
     scores = costs / np.sqrt(rng.standard_exponential(len(ones)))
     drawn = np.argpartition(-scores, min(count, len(ones)) - 1)[:count]
     return np.sort(drawn[costs[drawn] > 0])
 
 # %% ../../nbs/internals/methods/candidates.ipynb #6e0cf4e0
 @leaf_kernel
-def _select(starts: Ints, items: Ints, scores: Any, ends: Ints, out: Ints) -> None:
+def _pick_top(starts: Ints, items: Ints, scores: NDArray[np.float64], ends: Ints, out: Ints) -> None:
     for p in range(len(starts) - 1):
+        first = np.uint64(starts[p])
         for place in range(ends[p], ends[p + 1]):
-            top = starts[p]
-            for entry in range(starts[p], starts[p + 1]):
+            top = first
+            for entry in range(first, np.uint64(starts[p + 1])):
                 if scores[entry] > scores[top] or (scores[entry] == scores[top] and items[entry] < items[top]):
                     top = entry
-            out[place], scores[top] = items[top], -1
+            out[place] = items[top]
+            scores[top] = -1
 
 
-def _top(sets: Sets, scores: Any, count: Ints | int) -> Sets:
+def _top(sets: Sets, scores: NDArray[Any], count: Ints | int) -> Sets:
     """The `count` items of each set that have the highest scores, which are positive."""
     ends = starts_of(np.minimum(sets.sizes, count))
     out = np.empty(ends[-1], np.int64)
-    _select(sets.starts, sets.items, scores.astype(np.float64), ends, out)
+    _pick_top(sets.starts, sets.items, scores.astype(np.float64), ends, out)
     return Sets(ends, out)
 
 # %% ../../nbs/internals/methods/candidates.ipynb #a19025db
-def thin_candidates(store: Layout, axis: int, line_ones: Ints, bar: int, prices: Prices) -> list[Blocks]:
-    """Blocks within one row (axis 0) or column (axis 1), from lines whose `line_ones` could gain more than `bar`."""
-    lines = np.flatnonzero((prices.reward - prices.charge) * line_ones > bar)
+_LINE_BUDGET = 2**19  # in ones: enough for every line of data that is clustered in a blink
+_LINE_OVERHEAD = 64  # a line's candidates cost about as much as so many more ones
+
+
+def heavy_lines(used: Counts, bar: int, prices: Prices) -> Ints:
+    """Of the `used` rows, or columns, those whose ones could gain more than `bar`, heaviest first."""
+    heavy = np.flatnonzero((prices.reward - prices.charge) * used.counts > bar)
+    heavy = heavy[np.argsort(-used.counts[heavy], kind="stable")]
+    affordable = next(batches(used.counts[heavy] + _LINE_OVERHEAD, _LINE_BUDGET), slice(0))
+    return used.items[heavy[affordable]]
+
+# %% ../../nbs/internals/methods/candidates.ipynb #e6880288
+_FULLEST_SLICES = 3  # one line may serve several clusters, but seldom many
+
+
+def line_candidates(store: Layout, axis: int, lines: Ints, used_across: Sets, prices: Prices) -> list[Blocks]:
+    """Blocks within each of these rows (axis 0) or columns (axis 1), as one list for each kind of block.
+
+    `used_across` is one set: the lines of the other axis that hold a one.
+    """
+
+    def oriented(own: Sets, across: Sets) -> Blocks:
+        return Blocks(own, across) if axis == 0 else Blocks(across, own)
+
     if len(lines) == 0:
         return []
-    lines = lines[np.argsort(-line_ones[lines], kind="stable")]
-    lines = lines[next(batches(line_ones[lines] + 64, 2**19))]
-
-    def oriented(own: Sets, other: Sets) -> Blocks:
-        return Blocks(own, other) if axis == 0 else Blocks(other, own)
-
-    by_slice = store.overlaps(oriented(Sets.singletons(lines), Sets.everything(store.shape[1 - axis])))
-    fullest = _top(by_slice, by_slice.counts, 3)
+    each = Sets.singletons(lines)
+    by_slice = store.overlaps(oriented(each, used_across))
+    fullest = _top(by_slice, by_slice.counts, _FULLEST_SLICES)
     own = Sets.singletons(lines[fullest.owners])
-    seeds = [oriented(own, best_side(store, 1 - axis, own, Sets.singletons(fullest.items), prices))]
-    if axis == 0:
-        by_column = store.tally(1, Sets.singletons(lines), Sets.everything(store.shape[2]))
-        seeds.append(Blocks(Sets.singletons(lines), _top(by_column, by_column.counts, 1)))
-    return seeds
+    across = best_side(store, 1 - axis, own, Sets.singletons(fullest.items), prices)
+    if axis == 1:
+        return [oriented(own, across)]
+    by_column = store.tally(1, each, Sets.everything(store.shape[2]))
+    return [oriented(own, across), Blocks(each, _top(by_column, by_column.counts, 1))]
 
 # %% ../../nbs/internals/methods/candidates.ipynb #db3c3ed2
+_OFFSHOOT_SLICES = 5  # at most: a refit to many would lead back to the parent
+_LUCKS = 1024  # random factors, which the slices share
+
+
 def offshoots(pool: Pool, parents: Ints, rng: np.random.Generator) -> Ints:
     """The positions of new blocks, each the refit of a parent to a few slices that it overlaps well."""
     overlaps = pool.overlaps.take(parents)
+    lucks = rng.standard_exponential(_LUCKS) ** -0.5
+    shifts = rng.integers(_LUCKS, size=len(parents))
     # A slice's luck is looked up by its index, so that the order of the overlaps cannot matter.
-    luck, shifts = rng.standard_exponential(1024) ** -0.5, rng.integers(1024, size=len(parents))
-    scores = overlaps.counts * luck[(overlaps.items + shifts[overlaps.owners]) % 1024]
-    return pool.refit(parents, _top(overlaps, scores, rng.integers(1, 6, len(parents))))
+    scores = overlaps.counts * lucks[(overlaps.items + shifts.repeat(overlaps.sizes)) % _LUCKS]
+    counts = rng.integers(1, _OFFSHOOT_SLICES + 1, len(parents))
+    return pool.refit(parents, _top(overlaps, scores, counts))
