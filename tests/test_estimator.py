@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.special import softmax
 from sklearn.base import clone, is_clusterer
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
@@ -12,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from btclust import BooleanTensorClustering, BoolTensor, cluster, planted, saboteur, slices_of
+from btclust import BooleanTensorClustering, BoolTensor, cluster, mixture, planted, saboteur, slices_of
 
 
 @pytest.fixture(scope="module")
@@ -125,3 +126,44 @@ def test_slices_of_another_mode_or_tensor_are_refused(truth):
 def test_a_bad_setting_is_named_at_fit(truth, setting, value):
     with pytest.raises(ValueError, match=f"{setting} must be.*{value}"):
         BooleanTensorClustering(**{setting: value}).fit(truth.X)
+
+
+@pytest.mark.parametrize(("k", "mode"), [(3, 2), (2, 0), ("auto", 2)])
+def test_the_mixture_agrees_with_its_function(truth, k, mode):
+    result = mixture(truth.X, k, mode=mode, random_state=4)
+    model = BooleanTensorClustering(k, method="mixture", mode=mode, random_state=4)
+    assert (model.fit_predict(truth.X) == result.labels).all() and model.n_clusters_ == result.k
+    model, costs = pickle.loads(pickle.dumps(model)), model.transform(truth.X)
+    assert (model.predict(truth.X) == result.labels).all() and (costs.argmin(axis=1) == result.labels).all()
+    np.testing.assert_allclose(model.predict_proba(truth.X), result.predict_proba(truth.X))
+    np.testing.assert_allclose(model.predict_proba(truth.X), softmax(-costs, axis=1))
+    assert model.score(truth.X) == pytest.approx(np.logaddexp.reduce(-costs, axis=1).sum())
+
+
+def test_cross_validation_finds_the_mixtures_k(truth):
+    search = GridSearchCV(BooleanTensorClustering(method="mixture"), {"n_clusters": [1, 2, 3]}, cv=3)
+    search.fit(slices_of(truth.X))
+    assert (np.diff(search.cv_results_["mean_test_score"]) > 0).all()
+    assert search.predict_proba(slices_of(truth.X)[:4]).shape == (4, 3)
+
+
+def test_only_a_mixture_has_probabilities(truth):
+    model = BooleanTensorClustering(3, method="mixture")
+    with pytest.raises(NotFittedError):
+        model.predict_proba(truth.X)
+    assert model.fit(truth.X).weight_ is None
+    assert not hasattr(model.set_params(method="search").fit(truth.X), "predict_proba") and model.weight_ == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "mixture", "weight": 2}, "weight=2 does not apply"),
+        ({"method": "mixture", "weight": "auto"}, "weight='auto' does not apply"),
+        ({"method": "mixture", "rank": 2}, "rank=2 does not apply"),
+        ({"method": "cp"}, r"btclust\.decompose"),
+    ],
+)
+def test_what_does_not_apply_is_refused_by_name(truth, options, message):
+    with pytest.raises(ValueError, match=message):
+        BooleanTensorClustering(**options).fit(truth.X)

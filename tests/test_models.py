@@ -5,7 +5,7 @@ import io
 import json
 import os
 import zipfile
-from dataclasses import replace
+from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btclust import BoolTensor, cluster, load, planted, save, select
-from btclust.io.models import model_bytes, read_model
+from btclust import BoolTensor, cluster, decompose, load, mixture, planted, save, select
+from btclust.io import models
+from btclust.io.models import is_model, model_bytes, read_model
 from btclust.io.writing import write_together
 from btclust.paper.preliminaries import TOY_NAMES, toy_flights
 
@@ -28,18 +29,17 @@ def path(tmp_path):
 
 
 def assert_same(loaded, result):
-    for field in ("k", "weight", "mode", "mode_names", "error", "cost"):
-        assert getattr(loaded, field) == getattr(result, field)
-    for field in ("A", "B", "owners", "labels", "ones", "covered"):
-        np.testing.assert_array_equal(getattr(loaded, field), getattr(result, field), strict=True)
+    assert type(loaded) is type(result) and repr(loaded) == repr(result)
+    for field in {field.name for field in fields(result)} - {"names"}:
+        np.testing.assert_array_equal(getattr(loaded, field), getattr(result, field), field, strict=True)
     assert (loaded.names is None) == (result.names is None)
     for ours, theirs in zip(loaded.names or (), result.names or (), strict=True):
         assert ours.dtype == theirs.dtype and ours.tolist() == theirs.tolist()
 
 
-def rewrite(path, header=(), **arrays):
-    """Write the version-1 model to `path` with some parts changed. None drops an array."""
-    with np.load(VERSION_1) as file:
+def rewrite(path, header=(), original=VERSION_1, **arrays):
+    """Write a model file to `path` with some parts changed. None drops an array."""
+    with np.load(original) as file:
         parts = dict(file)
     text = json.dumps(json.loads(parts["header"].tobytes()) | dict(header))
     parts |= {"header": np.frombuffer(text.encode(), np.uint8)} | arrays
@@ -61,6 +61,105 @@ def test_a_result_comes_back_as_it_was(path, options):
     save(result := cluster(X, 2, **options), path)
     assert_same(load(path), result)
     assert (load(path).predict(X) == result.labels).all()
+
+
+FITS = {
+    "Clustering": lambda X, **options: cluster(X, rank=2, **options),
+    "Mixture": mixture,
+    "Decomposition": lambda X, **options: decompose(X, weight=1.5, **options),
+}
+
+
+@pytest.fixture
+def in_format_2(monkeypatch):
+    monkeypatch.setattr(models, "_DENSE_LINES", 0)
+
+
+@pytest.mark.parametrize("options", [{"k": 3}, {"k": "auto"}, {"k": 2, "mode": 0}, {"k": 1}], ids=str)
+@pytest.mark.parametrize("kind", FITS)
+def test_every_kind_comes_back_from_format_2(path, kind, options, in_format_2):
+    dense = planted((20, 30, 24), 3, density=0.2).X.to_dense() & (np.arange(24) != 5)  # with an empty slice
+    X = BoolTensor.from_dense(dense, names=[range(-3, 17), range(30, 0, -1), [f"s{t}" for t in range(24)]])
+    result = FITS[kind](X, **options)
+    strangers = BoolTensor.from_coords(X.coords(), names=[range(20), range(30), X.names[2]])
+    for own in result, result.apply(strangers):
+        save(own, path)
+        with np.load(path, allow_pickle=False) as file:
+            assert json.loads(file["header"].tobytes())["version"] == 2 and is_model(path)
+        assert_same(load(path), own)
+        assert_same(load(path).apply(X), result.apply(X))
+
+
+def test_empty_models_come_back_from_format_2(path, in_format_2):
+    for result in cluster(np.zeros((3, 4, 5))), decompose(np.zeros((3, 4, 5))):
+        save(result, path)
+        assert result.k == 0
+        assert_same(load(path), result)
+
+
+def faults_in(array):
+    """Arrays that no file may hold in place of this one."""
+    yield from [None, array[None], array.astype(np.float32), np.concatenate([array, array[:1]])]
+    for value in {"i": [-2, -(2**63)], "f": [np.nan, np.inf], "b": []}[array.dtype.kind]:
+        for place in 0, -1:
+            faulty = array.copy()
+            faulty.flat[place] = value
+            yield faulty
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_a_fault_in_any_array_of_format_2_is_refused(path, tmp_path, kind, in_format_2):
+    save(FITS[kind](planted((20, 30, 24), 3, density=0.2).X), original := tmp_path / "original.npz")
+    with np.load(original) as file:
+        arrays = {key: file[key] for key in file if key != "header"}
+    for key, array in arrays.items():
+        for faulty in faults_in(array):
+            if key == "curve" and faulty is not None and faulty.shape == (len(array) + 1, 4):
+                continue  # one more point on the curve is a sound file
+            rewrite(path, original=original, **{key: faulty})
+            with pytest.raises(ValueError, match="damaged"):
+                load(path)
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_whatever_loads_from_format_2_can_be_used(path, tmp_path, kind, in_format_2):
+    X, rng, loaded = planted((20, 30, 24), 3, density=0.2).X, np.random.default_rng(0), 0
+    save(FITS[kind](X, k=3), original := tmp_path / "original.npz")
+    with np.load(original) as file:
+        arrays = {key: file[key] for key in file if file[key].dtype == np.int64 and file[key].size}
+    for key, array in arrays.items():
+        for value in 0, 2, 19, 29, 2**62:
+            changed = array.copy()
+            changed.flat[rng.choice([-1, rng.integers(array.size)])] = value
+            rewrite(path, original=original, **{key: changed})
+            try:
+                model = load(path)
+            except ValueError:
+                continue
+            loaded += 1
+            assert len(model.predict(X)) == len(model.to_frame()) == 24 and len(model.centroid_frame())
+    assert loaded
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ({"kind": "Selection"}, "Selection"),
+        ({"kind": "Decomposition"}, "no array 'C'"),
+        ({"shape": [2, 5, 8]}, "out of bounds"),
+        ({"shape": [6, 5, 9]}, "does not fit"),
+        ({"shape": [10**12, 5, 8]}, "limit"),
+        ({"cap": 0}, "cap"),
+        ({"sampled": 0.5}, "sampled"),
+        ({"names": [2**63, 0, 0]}, "first number"),
+        ({"names": [0, 0]}, "lengths"),
+    ],
+)
+def test_a_header_that_disagrees_is_refused(path, header, cause):
+    save(mixture(toy_flights(), 2), path)
+    rewrite(path, header, path)
+    with pytest.raises(ValueError, match=f"damaged.*{cause}"):
+        load(path)
 
 
 def test_the_empty_model_comes_back(path):
@@ -147,6 +246,7 @@ def test_a_foreign_file_is_called_one(path, write):
         write(file)
     with pytest.raises(ValueError, match="is not a btclust model"):
         load(path)
+    assert not is_model(path)
 
 
 @pytest.mark.parametrize(

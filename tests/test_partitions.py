@@ -2,6 +2,7 @@
 
 import gzip
 import tracemalloc
+from dataclasses import fields
 
 import dask
 import dask.array as da
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 import sparse
 
-from btclust import BoolTensor, cluster, from_dask, planted, read, saboteur
+from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted, read, saboteur
 from btclust.core.counting import Counts, Prices, Sets, plain_tally
 from btclust.core.tensor import store_of
 from btclust.distributed import chunks, partitions, sums
@@ -64,6 +65,16 @@ def test_the_search_through_the_sieve(monkeypatch):
     assert all(np.array_equal(getattr(here, part), getattr(there, part)) for part in ("A", "B", "labels", "covered"))
 
 
+@pytest.mark.parametrize("options", [{"k": "auto"}, {"k": 3, "mode": 0}], ids=str)
+@pytest.mark.parametrize("fit", [mixture, decompose])
+def test_the_other_methods_with_an_empty_partition(fit, options, monkeypatch):
+    monkeypatch.setattr(partitions.Partitioned, "chunks", lambda _: pytest.fail("the ones were brought to the client"))
+    dense = planted((14, 12, 18), 2, density=0.25).X.to_dense() & (np.arange(18) >= 6)
+    here, there = (fit(X, **options) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
+    for field in fields(here):
+        np.testing.assert_equal(getattr(there, field.name), getattr(here, field.name), field.name)
+
+
 def test_rounds_do_not_grow_with_the_data(monkeypatch):
     plain, rounds = partitions.Partitioned.round_trip, []
     monkeypatch.setattr(partitions.Partitioned, "round_trip", lambda *arguments: rounds.append(1) or plain(*arguments))
@@ -94,8 +105,9 @@ def test_arrays(density, whole_slices_fit, monkeypatch):
         pd.to_datetime(["2013-03-01", "2013-01-01", "2012-05-05", "2014-01-01", "2013-01-02"]),
         pd.Categorical(list("edcba"), list("zedcba"), ordered=True),
         pd.Categorical(list("edcba"), list("zedcba")),
+        pd.array([b"\0", b"\0\0", b"\xff", b"a\0b", b"a\0c"], "binary[pyarrow]"),
     ],
-    ids=["text", "integers", "floats", "times", "ordered", "unordered"],
+    ids=["text", "integers", "floats", "times", "ordered", "unordered", "bytes"],
 )
 def test_frames(values):
     rng = np.random.default_rng(0)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import socket
 import sys
 from dataclasses import fields
@@ -13,11 +14,13 @@ import psutil
 import pytest
 from distributed import Client, KilledWorker, LocalCluster
 
-from btclust import BoolTensor, cluster, from_dask, planted, saboteur
+from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted, saboteur
 from btclust.cli import main
 from btclust.core.tensor import store_of
 from btclust.distributed.from_dask import connected, local_cluster
-from btclust.distributed.partitions import Partitioned, task
+from btclust.distributed.partitions import Partitioned
+from btclust.distributed.tasks import task
+from btclust.methods import sample
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 DENSE = planted((30, 70, 24), 3, density=0.1, destructive=0.3).X.to_dense()
@@ -82,6 +85,32 @@ def test_higher_ranks(client):
     here = cluster(DENSE, 1, rank=2, weight=4)
     assert len(here.owners) == 2
     assert_identical(cluster(from_dask(da.from_array(DENSE), partitions=3), 1, rank=2, weight=4), here)
+
+
+def test_map_parts_runs_on_the_workers(client):
+    store = store_of(from_dask(da.from_array(DENSE), partitions=3))
+    pids, firsts, ones = zip(*store.map_parts(lambda part, first: (os.getpid(), first, part.ones)), strict=True)
+    assert set(pids) <= set(client.run(os.getpid).values()) and firsts == (0, 8, 16)
+    assert np.array_equal(np.concatenate(ones), DENSE.sum(axis=(0, 1)))
+
+
+@pytest.mark.parametrize("fit", [mixture, decompose])
+def test_the_other_methods(client, fit):
+    there, here = from_dask(dd.from_pandas(TABLE.reset_index(drop=True), 3), partitions=3), BoolTensor.from_frame(TABLE)
+    assert_identical(model := fit(there, 2), fit(here, 2))
+    new = TABLE.replace({"row": {"r1": "new"}}).reset_index(drop=True)
+    assert_identical(model.apply(from_dask(dd.from_pandas(new, 2))), model.apply(BoolTensor.from_frame(new)))
+
+
+def test_only_a_large_mixtures_sample_reaches_the_client(client, monkeypatch):
+    monkeypatch.setattr(sample, "MOST_ONES", 3000)
+    dense = planted((60, 60, 200), 3, density=0.2).X.to_dense()
+    X, answers = from_dask(da.from_array(dense), partitions=3), []
+    plain = store_of(X).round_trip
+    store_of(X).round_trip = lambda tasks: answers.append(plain(tasks)) or answers[-1]
+    there = mixture(X, 3)
+    assert_identical(there, mixture(dense, 3))
+    assert 0 < there.sampled < 20 and len(pickle.dumps(answers)) < X.nnz  # under a byte for each one
 
 
 def test_predict(client):

@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from btclust.core import BUILDERS
+from btclust.core.bits import pack, words_for
 from btclust.core.bitset import Bitset
 from btclust.core.counting import Layout, check_indices
 from btclust.core.frames import frame_coords
@@ -33,7 +34,6 @@ from btclust.core.inputs import (
     sparse_coords,
 )
 from btclust.core.kernels import Bools, Ints
-from btclust.core.lanes import pack, words_for
 from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sparse import Sparse
 

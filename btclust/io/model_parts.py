@@ -48,6 +48,7 @@ def read_arrays(archive: ZipFile, specification: Specification, lengths: dict[st
     arrays = {key: read_array(archive, key) for key in specification}
     for key, (dtype, axes) in specification.items():
         array = arrays[key]
+        lengths |= {axis: int(axis) for axis in axes if axis.isdigit()}
         wanted = tuple(lengths.setdefault(axis, length) for axis, length in zip(axes, array.shape, strict=False))
         if array.dtype.name != np.dtype(dtype).name or array.ndim != len(axes) or array.shape != wanted:
             raise ValueError(f"{key} is {array.dtype} of shape {array.shape}, which does not fit the rest")

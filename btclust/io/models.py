@@ -18,9 +18,10 @@ from zipfile import ZipFile
 
 import numpy as np
 
+from btclust.core.assignment import totals
 from btclust.core.counting import Prices, Sets, check_indices
-from btclust.core.inputs import check_count, check_names, check_shape
-from btclust.core.results import Factor, Result, factor_of
+from btclust.core.inputs import MAX_SIDE, check_count, check_names, check_shape
+from btclust.core.results import Factor, Result, blocks_of, factor_of
 from btclust.io.model_parts import (
     Specification,
     factor_arrays,
@@ -56,6 +57,54 @@ def _check_clustering(result: Any, arrays: dict[str, Any]) -> None:
     _require(result.sizes == arrays["sizes"], "its centroids do not have the sizes that it states")
     _check_covered(result, np.append(result.sizes, 0)[result.labels])
 
+# %% ../../nbs/internals/io/models.ipynb #36781145
+_DECOMPOSITION = {
+    "C": ("?", "lp"),
+    "claimed": ("<i8", "l"),
+    "inside": ("<i8", "p"),
+    "curve": ("<f8", "q4"),
+    **_PER_SLICE,
+}
+
+
+def _check_decomposition(result: Any, arrays: dict[str, Any]) -> None:
+    slices, blocks = np.nonzero(result.C)
+    sizes = blocks_of(result).sizes[blocks]
+    largest, summed = np.zeros((2, len(result.C)))
+    np.maximum.at(largest, slices, sizes)
+    np.add.at(summed, slices, sizes)
+    fits = (largest <= result.claimed) & (result.claimed <= summed) & (summed.sum() < 2**63)
+    _require(fits, "its slices do not have the cells that it states")
+    _check_covered(result, result.claimed)
+    room = totals(np.minimum(result.covered[slices], sizes), blocks, result.k)
+    _require((result.inside >= 0) & (result.inside <= room), "its blocks' counts of ones are impossible")
+    _require(result.curve >= 0, "its curve has a negative number")
+
+# %% ../../nbs/internals/io/models.ipynb #7c6ef6cc
+_MIXTURE = {
+    "labels": ("<i8", "l"),
+    "probability": ("<f8", "l"),
+    "evidence": ("<f8", "l"),
+    "ks": ("<i8", "q"),
+    "savings": ("<f8", "q"),
+    "blend": ("<f8", "t"),
+    "shares": ("<f8", "p"),
+    "counts": ("<i8", "e4"),
+    **_PER_SLICE,
+}
+
+
+def _check_mixture(result: Any, arrays: dict[str, Any]) -> None:
+    _require((result.labels == -1) == (result.ones == 0), "the label -1 is not given to just the empty slices")
+    check_indices(result.labels[result.ones != 0], result.k, "label")
+    _check_covered(result, np.append(blocks_of(result).sizes, 0)[result.labels])
+    _require((result.probability >= 0) & (result.probability <= 1), "a probability is not from 0 to 1")
+    _require(result.ks >= 1, "its curve has a k below 1")
+    rows, columns, clusters, counts = result.counts.T
+    cell_steps = np.diff(rows * result.shape[1] + columns)
+    _require(np.where(cell_steps == 0, np.diff(clusters), cell_steps) > 0, "the lines of counts do not rise")
+    _require(counts.sum(dtype=float) < 2**53, "its counts are too large")
+
 # %% ../../nbs/internals/io/models.ipynb #26fa860f
 class _Kind(NamedTuple):
     module: str
@@ -65,6 +114,14 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "Clustering": _Kind("btclust.core.clustering", _CLUSTERING, _check_clustering),
+    "Decomposition": _Kind("btclust.methods.decompose", _DECOMPOSITION, _check_decomposition),
+    "Mixture": _Kind("btclust.methods.mixture", _MIXTURE, _check_mixture),
+}
+_NUMBERS: dict[str, Callable[[Any], Any]] = {  # the fields that a header may hold, and the check of each
+    "weight": lambda value: Prices.of(value).weight,
+    "sampled": lambda value: check_count(value, "sampled", MAX_SIDE, least=0),
+    "cap": lambda value: check_count(value, "cap", 2**62),
+    "mode": lambda value: check_count(value, "mode", 2, least=0),
 }
 
 # %% ../../nbs/internals/io/models.ipynb #083a498b
@@ -93,7 +150,7 @@ def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
     arrays |= {key: np.asarray(getattr(result, key), dtype) for key, (dtype, _) in _KINDS[kind].arrays.items()}
     entries = [names_entry(names, may_count=version > 1) for names in result.names or ()]
     arrays |= {f"names{axis}": result.names[axis] for axis, entry in enumerate(entries) if entry is None}
-    header |= {key: getattr(result, key) for key in ("weight", "mode", "mode_names") if hasattr(result, key)}
+    header |= {key: getattr(result, key) for key in (*_NUMBERS, "mode_names") if hasattr(result, key)}
     header |= {"names": entries or None, "reading": dict(reading or {})}
     arrays["header"] = np.frombuffer(json.dumps(header).encode("ascii"), np.uint8)
     np.savez_compressed(file := io.BytesIO(), **arrays)  # type: ignore[arg-type]
@@ -133,11 +190,9 @@ def _result(archive: ZipFile, header: dict[str, Any]) -> Any:
     if (names := header["names"]) is not None:
         names = [read_names(archive, axis, entry, shape[axis]) for axis, entry in enumerate(names)]
     values["names"], values["mode_names"] = check_names(names, header["mode_names"], shape)
-    values["mode"] = check_count(header["mode"], "mode", 2, least=0)
     cls = getattr(import_module(kind.module), name)
     wanted = [field.name for field in fields(cls)]
-    if "weight" in wanted:
-        values["weight"] = Prices.of(header["weight"]).weight
+    values |= {key: check(header[key]) for key, check in _NUMBERS.items() if key in wanted}
     result = cls(**{key: values[key] for key in wanted})
     kind.check(result, arrays)
     return result
