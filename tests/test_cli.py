@@ -7,6 +7,7 @@ import shlex
 import signal
 import subprocess
 import sys
+import time
 from dataclasses import fields
 from itertools import product
 from pathlib import Path
@@ -118,6 +119,11 @@ def test_every_option_of_read_is_a_flag(capsys):
         ("fit orders.csv --names user=nothing.csv", "there is no file"),
         ("fit orders.csv --threshold 3", "it needs --value"),
         ("fit nothing.csv --method saboteur --rank 2", "one block"),
+        ("fit nothing.csv --method mixture --weight 1", "--weight does not apply to --method mixture"),
+        ("fit nothing.csv --method mixture --rank 2", "--rank does not apply to --method mixture"),
+        ("demo --method cp --rank 2", "--rank does not apply to --method cp"),
+        ("fit orders.csv --method mixture -k 6", "more clusters than the 5 values of day"),
+        ("fit orders.csv --split item", "as in genres="),
         ("fit nothing.csv --out orders.csv/results", "orders.csv is not a folder"),
         ("demo --out orders.csv", "orders.csv is not a folder"),
         ("predict nothing.npz orders.csv", "nothing.npz: No such file"),
@@ -158,6 +164,104 @@ def test_predict_prepares_new_data_as_the_old_was(run):
     assert {path: path.read_bytes() for path in Path("a/b").iterdir()} == before
 
 
+@pytest.mark.parametrize("k", ["2", "auto"])
+@pytest.mark.parametrize(("method", "function"), [("mixture", "mixture"), ("cp", "decompose")])
+def test_fit_and_predict_serve_the_other_methods(run, method, function, k):
+    btclust.planted((20, 15, 24), 2, density=0.2).X.to_frame().to_csv("a.csv", index=False)
+    X = btclust.read("a.csv")
+    weight = {"weight": 2} if method == "cp" else {}
+    expected = getattr(btclust, function)(X, k if k == "auto" else int(k), random_state=3, **weight)
+    command = f"fit a.csv --method {method} -k {k} --seed 3 --out results" + " --weight 2" * bool(weight)
+    assert run(command).out == btclust.summary(expected, btclust.read("a.csv")) + "\n"
+    for found in (json.loads(run(line).out) for line in (f"{command} --json", "predict results a.csv --json")):
+        assert found["method"] == method and found["k"] == expected.k == 2
+        assert [set(one["slices"]) for one in found["clusters"]] == [set(X.names[2][own]) for own in expected.C.T]
+    predicted = run("predict results a.csv").out.splitlines()
+    assert sorted(predicted) == sorted(Path("results/clusters.csv").read_text("utf-8-sig").splitlines())
+    assert "seen none of these names" in run("predict results orders.csv", status=2).err
+
+
+def test_predict_splits_lists_as_fit_did(run):
+    ORDERS.groupby(["user", "day"])["item"].agg("|".join).to_csv("lists.csv")
+    assert json.loads(run("fit lists.csv --modes user,item,day --split 'item=|' -k 2 --json --out m").out)["ones"] == 39
+    out, err = run("predict m lists.csv --json")
+    assert json.loads(out)["error"] == 0 and "--split" in err and "has not seen" not in err
+
+
+def test_one_file_is_a_new_layer_for_a_model_of_layers(run):
+    Path("layers").mkdir()
+    for day, orders in ORDERS.groupby("day"):
+        orders[["user", "item"]].to_csv(f"layers/{day}.csv", index=False)
+    run("fit layers -k 2 --out m")
+    found = json.loads(run("predict m layers/sat.csv --json").out)
+    assert found["shape"] == [5, 6, 1] and found["error"] == 0
+
+
+def test_fit_points_to_the_mixture_when_most_slices_have_no_pattern(run):
+    rare = pd.DataFrame([("Ann", f"item {t}", f"day {t}") for t in range(20)], columns=ORDERS.columns)
+    rare.to_csv("rare.csv", index=False)
+    assert "try --method mixture" in run("fit orders.csv rare.csv -k 3").out
+    assert "try --method mixture" in run("fit orders.csv rare.csv -k 3 --json").err
+    assert "mixture" not in run("fit orders.csv -k 2").out
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [
+        "out/centroids.csv --modes 1,2,3",
+        "out/../out/centroids.csv --modes 1,2,3",
+        "out",
+        "'out/c*.csv'",
+        "orders.csv --names day=out/clusters.csv",
+        pytest.param("link.csv", marks=posix),
+        pytest.param("twin.csv", marks=posix),
+    ],
+)
+def test_out_never_replaces_an_input_even_if_it_is_an_earlier_result(run, inputs):
+    run("fit orders.csv -k 2 --out out")
+    if os.name == "posix":
+        os.symlink("out/clusters.csv", "link.csv")
+        os.link("out/clusters.csv", "twin.csv")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    assert "which is an input" in run(f"fit {inputs} -k 1 --out out", status=2).err
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+    run("fit orders.csv -k 1 --out out")
+
+
+def test_out_never_replaces_standard_input(run):
+    run("fit orders.csv -k 2 --out out")
+    with open("out/centroids.csv") as table:
+        done = subprocess.run([*COMMAND, "fit", "-", "--out", "out"], stdin=table, capture_output=True)
+    assert done.returncode == 2 and b"centroids.csv, which is an input" in done.stderr
+
+
+@pytest.mark.parametrize("command", ["fit nothing.csv", "fit clusters.csv", "demo"])
+def test_out_is_refused_before_any_work(run, command):
+    os.rename("orders.csv", "clusters.csv")
+    before = Path("clusters.csv").read_bytes()
+    assert run(f"{command} --out .", status=2).err.startswith("btclust: will not overwrite clusters.csv")
+    assert os.listdir() == ["clusters.csv"] and Path("clusters.csv").read_bytes() == before
+
+
+def test_a_long_run_gives_signs_of_life_in_a_log(run, monkeypatch):
+    def slow(*arguments, **options):
+        time.sleep(0.3)
+        return select(*arguments, **options)
+
+    select = btclust.select
+    monkeypatch.setattr("btclust.methods.selection.select", slow)
+    monkeypatch.setattr("btclust.cli.running.PATIENCE", 0.01)
+    out, err = run("fit orders.csv -k 2")
+    assert "Still fitting" in err and "Still" not in out
+
+
+def test_the_demo_shows_both_methods_and_writes_the_first(run):
+    first, second = run("demo -k 3 --out out").out.split("=== 2.")
+    assert "precision" in first and "lift" in second and "airline" in second
+    assert isinstance(btclust.load("out/model.npz"), btclust.Clustering)
+    assert "precision" not in run("demo -k 3 --method mixture").out
+
+
 def test_the_demo_counts_its_errors_right(run):
     result = json.loads(run("demo -k 3 --json").out)
     assert result["shape"] == [104, 12, 4043]
@@ -179,11 +283,13 @@ def test_the_experiments_number_columns_as_python_does(run, monkeypatch):
 
 def test_help_loads_no_heavy_library_and_fit_only_what_it_needs(run):
     run("fit orders.csv -k 2")
+    run("fit orders.csv -k 2 --method mixture")
     script = """
 import sys
 from btclust.cli import main
 assert main([]) == 0 and not {"numpy", "numba", "pandas"} & set(sys.modules)
 assert main(["fit", "orders.csv", "-k", "2"]) == 0
+assert main(["fit", "orders.csv", "-k", "2", "--method", "mixture"]) == 0
 assert not {"matplotlib", "sklearn", "jinja2", "dask"} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True)
@@ -239,3 +345,11 @@ def test_the_error_on_lastfm_equals_a_recount(run, data_dir, method):
     result = json.loads(out)
     assert (result["shape"], result["ones"]) == ([1892, 12523, 9749], 186_479)
     assert result["error"] == recount(result, pd.read_csv(path, sep="\t", dtype=str, usecols=[0, 1, 2]))
+
+
+def test_the_first_screen_on_lastfm_shows_genres(run, data_dir):
+    folder = shlex.quote(str(data_dir / "lastfm"))
+    names = f"--names tagID={folder}/tags.dat --names artistID={folder}/artists.dat"
+    out = run(f"fit {folder}/user_taggedartists.dat --modes 1,2,3 {names} --method mixture -k 15").out
+    screen = "\n".join(out.splitlines()[:24])
+    assert all(genre in screen for genre in ("rock", "pop", "electronic", "metal"))

@@ -10,6 +10,8 @@ import subprocess
 import sys
 import tracemalloc
 from html.parser import HTMLParser
+from itertools import product
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,15 +19,17 @@ import pytest
 from matplotlib.figure import Figure
 
 import btclust
-from btclust import BoolTensor, cluster, planted, saboteur, select, summary, write_folder
+from btclust import BoolTensor, Mixture, cluster, decompose, mixture, planted, saboteur, select, summary, write_folder
 from btclust.core.clustering import clustering_of
 from btclust.core.counting import Blocks, Prices, Sets
 from btclust.io.models import read_model
-from btclust.views.findings import Census, findings_of
-from btclust.views.folder import FILES, check_folder, clusters_csv
+from btclust.views.census import Census
+from btclust.views.findings import findings_of, result_of
+from btclust.views.folder import FILES, check_folder
 from btclust.views.pictures import outline_of, picture_of
 from btclust.views.report import report_html
-from btclust.views.summary import as_json
+from btclust.views.tables import as_json, clusters_csv
+from btclust.views.wording import percent
 
 NAMES = ["<script>document.title=1</script>", "=1+1", "$x$", r"$\bad{$", "</svg><b>", "&amp;", "{{7*7}}", 'a,"b";=c']
 NAMES += ["Zürich", "Москва", "東京", "007"]
@@ -86,6 +90,11 @@ class Page(HTMLParser):
         self.texts.append(data.strip())
 
 
+def report(fit, X, alongside=None):
+    census = Census(result_of(fit), X)
+    return report_html(fit, census, findings_of(result_of(fit), census), alongside)
+
+
 def table(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.reader(file))
@@ -97,8 +106,8 @@ def all_plots(selection, X):
     assert btclust.plot_factors(selection, axes=axes[:2]) == tuple(axes[:2])
     assert btclust.plot_membership(selection, ax=axes[2]) is axes[2]
     assert btclust.plot_mdl(selection, ax=axes[3]) is axes[3]
-    if selection.best.k:
-        assert btclust.plot_cluster(selection, X, selection.best.k - 1, ax=axes[4]) is axes[4]
+    if k := result_of(selection).k:
+        assert btclust.plot_cluster(selection, X, k - 1, ax=axes[4]) is axes[4]
     return figure
 
 
@@ -108,7 +117,10 @@ def test_findings_and_pictures_agree_with_the_dense_tensor(case):
     for finding in findings_of(result, census):
         own, members = result.owners == finding.number, dense[:, :, result.labels == finding.number]
         centroid = result.A[:, own] @ result.B[:, own].T
-        assert (finding.covered, finding.cells) == (members[centroid].sum(), members[centroid].size)
+        covered, cells = members[centroid].sum(), members[centroid].size
+        assert float(finding.figures["gain"].replace(",", "")) == (result.weight + 1) * covered - cells
+        assert finding.figures["precision"] == percent(covered / max(cells, 1))
+        assert finding.figures["coverage"] == percent(covered / max(members.sum(), 1))
         mean = members.sum(axis=2) / max(members.shape[2], 1)
         for most in (40, 150):
             picture = picture_of(result, census, finding, most)
@@ -165,6 +177,80 @@ def test_every_plot_draws_on_the_axes_given(case):
         assert drawn == np.flatnonzero(result.labels == c).tolist()
 
 
+@pytest.fixture(scope="module", params=[(2, "bitset"), (0, "sparse"), (1, "sparse")], ids=str)
+def padded(request):
+    """Planted clusters and two empty slices, with the mode to cluster and the array that has it last."""
+    mode, layout = request.param
+    dense = np.pad(planted((30, 40, 36), 3, density=0.15).X.to_dense(), [(0, 0), (0, 0), (0, 2)])
+    return BoolTensor.from_dense(np.moveaxis(dense, 2, mode)).with_layout(layout), mode, dense
+
+
+def test_every_view_of_a_mixture_lists_the_most_telling_first(padded, tmp_path):
+    X, mode, dense = padded
+    result = mixture(X, mode=mode)
+    text, found = summary(result, X), json.loads(as_json(result))
+    paths = write_folder(result, X, tmp_path)
+    slices, lines, page = table(paths[1])[1:], table(paths[2])[1:], paths[3].read_text("utf-8")
+    assert result.k == 3 and summary(btclust.load(paths[0])) == text
+    for c, one in enumerate(found["clusters"]):
+        rows, columns, members = sides = [result.ranked(axis, c) for axis in range(3)]
+        for key, side in zip(["rows", "columns", "slices"], sides, strict=True):
+            names = list(map(str, side))
+            assert one[key] == names and ", ".join(names) in text and "<li>".join(names) in page
+        assert [line[0] for line in slices if line[1] == str(c)] == one["slices"]
+        assert [line[0] for line in lines if line[2] == str(c)] == one["rows"] + one["columns"]
+        assert one["probabilities"] == pytest.approx(result.probability[members], abs=1e-6)
+        coverage = dense[np.ix_(rows, columns, members)].sum() / dense[:, :, members].sum()
+        assert one["coverage"] == pytest.approx(coverage) and one["lift"] > 1
+        assert f"Cluster {c}: coverage {percent(coverage)}, lift {one['lift']:.1f}" in text
+    assert any(list(result.ranked(2, c)) != sorted(result.ranked(2, c)) for c in range(3))
+    assert found["empty_slices"] == [line[0] for line in slices[-2:]] == ["36", "37"] and "2 slices without" in text
+    assert [point["k"] for point in found["curve"]] == result.ks.tolist() and "<img" in page
+    all_plots(result, X).draw_without_rendering()
+
+
+def test_every_view_of_a_decomposition_shows_slices_in_several_blocks_or_none(padded, tmp_path):
+    _, mode, _ = padded
+    dense = np.zeros((12, 14, 10), bool)
+    dense[:7, :8, :5] = dense[4:, 5:, 3:8] = True
+    X = BoolTensor.from_dense(np.moveaxis(dense, 2, mode))
+    result = decompose(X, mode=mode)
+    paths = write_folder(result, X, tmp_path)
+    for text in (summary(result, X), paths[3].read_text("utf-8")):
+        assert "in several blocks: 2; in one: 6; in none: 2" in text and "Block 1" in text
+    assert [line[1] for line in table(paths[1])[1:]] == ["1"] * 3 + ["0 1"] * 2 + ["0"] * 3 + [""] * 2
+    found = json.loads(as_json(result))
+    assert found["error"] == 0 and [one["slices"] for one in found["clusters"]] == [list("34567"), list("01234")]
+    bars = all_plots(result, X).axes[2].collections
+    assert [bar.get_extents().intervalx.tolist() for own in bars for bar in own.get_paths()] == [
+        [2.5, 7.5],
+        [-0.5, 4.5],
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "method"), [*product(["empty model", "one cell"], [mixture, decompose]), ("no ones", decompose)]
+)
+def test_every_view_serves_a_result_with_nothing_to_show(tmp_path, name, method):
+    X = fitted(name)[0]
+    result = method(X)
+    page = write_folder(result, X, tmp_path)[3].read_text("utf-8")
+    assert len(json.loads(as_json(result))["clusters"]) == result.k <= 1
+    words = {"empty model": "no groups" if isinstance(result, Mixture) else "No model beats", "no ones": "has no ones"}
+    assert all(words.get(name, "1 one") in text for text in (summary(result, X), page))
+
+
+def test_the_mixture_is_suggested_only_where_most_slices_have_no_pattern():
+    dense = np.zeros((30, 30, 40), bool)
+    dense[:10, :10, :15] = True
+    assert "mixture" not in summary(cluster(dense, 2))  # empty slices have nothing to group them by
+    dense[np.arange(25), 20, np.arange(15, 40)] = True
+    for method in (cluster, decompose):
+        assert re.search("6[02]% of the slices have no pattern", summary(method(dense, 2)))
+        assert "mixture" not in summary(method(dense[:, :, :25], 2))
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
@@ -176,7 +262,7 @@ def test_every_plot_draws_on_the_axes_given(case):
 )
 def test_a_lack_of_findings_is_put_in_words(name, words):
     X, selection = fitted(name)
-    for text in (summary(selection, X), " ".join(Page(report_html(selection, X)).texts)):
+    for text in (summary(selection, X), " ".join(Page(report(selection, X)).texts)):
         assert all(phrase in text for phrase in words)
 
 
@@ -196,14 +282,15 @@ def test_views_of_new_data_whose_names_differ(tmp_path):
     new = X.take([7, 0, 1, 2, 3], 0).take([11, 4, 5, 6, 7, 8, 9, 10], 1).take([0, 1])
     result = cluster(X, 2).apply(new)
     finding, census = max(findings_of(result), key=lambda one: len(one.members)), Census(result, new)
-    assert picture_of(result, census, finding).shares[:6].sum() * 2 == finding.covered == 64
+    assert picture_of(result, census, finding).shares[:6].sum() * 2 == result.covered.sum() == 64
     assert len(table(write_folder(result, new, tmp_path)[1])) == 3
 
 
-def test_names_stay_text_in_the_report_and_in_jupyter():
+@pytest.mark.parametrize("method", [cluster, mixture, decompose])
+def test_names_stay_text_in_the_report_and_in_jupyter(method):
     X = awkward()
-    X.source, result = ("<b>file.csv",), cluster(X, 2)
-    page = Page(report_html(result, X, {"<u>kind": dict.fromkeys(NAMES, "<s>")}))
+    X.source, result = ("<b>file.csv",), method(X, 2)
+    page = Page(report(result, X, {"<u>kind": dict.fromkeys(NAMES, "<s>")}))
     assert {*NAMES, *MODES, "<b>file.csv", "<u>kind", "<s> 100%"} <= set(page.texts)
     assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
     for shown in (page, Page(X._repr_html_()), Page(result._repr_html_())):
@@ -279,6 +366,44 @@ def test_an_unusable_folder_is_refused_beforehand(tmp_path):
             check_folder(folder)
 
 
+@pytest.mark.parametrize("content", [b"", b"user,item,day\nAnn,tea,mon\n", b"<!DOCTYPE html>\n<p>Mine", b"\xff\0"])
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_that_is_no_earlier_result_is_never_replaced(tmp_path, name, content):
+    X = awkward()
+    (tmp_path / name).write_bytes(content)
+    for folder in (tmp_path, tmp_path / "new" / ".."):
+        with pytest.raises(ValueError, match=f"{name}, which is not an earlier result"):
+            write_folder(cluster(X, 2), X, folder)
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {name: content}
+
+
+def test_files_that_only_resemble_results_are_kept(tmp_path):
+    X = awkward()
+    result = cluster(X, 2)
+    (tmp_path / "thesis.html").write_text("<p>Mine")
+    changes = {
+        "model.npz": lambda path: np.savez(path, A=result.A, header=np.arange(3)),
+        "clusters.csv": lambda path: result.to_frame().to_csv(path),
+        "centroids.csv": lambda path: path.write_bytes(path.read_bytes().replace(b"\n", b',"my note"\n')),
+        "report.html": lambda path: (path.unlink(), path.symlink_to(tmp_path / "thesis.html")),
+    }
+    for number, (name, change) in enumerate(changes.items()):
+        write_folder(result, X, folder := tmp_path / str(number))
+        change(folder / name)
+        with pytest.raises(ValueError, match=f"{name}, which is not an earlier result"):
+            check_folder(folder)
+
+
+def test_a_folder_of_the_first_release_or_of_any_method_is_an_earlier_result(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("folder_version_1"), tmp_path / "results")
+    (folder / "notes.txt").write_text("mine")
+    X = BoolTensor.from_dense(awkward().to_dense(), mode_names=["a", "b", '="c,\nd"'])
+    for method in (mixture, decompose, cluster, mixture):
+        model = write_folder(result := method(X, 2), X, folder)[0]
+        assert type(btclust.load(model)) is type(result)
+    assert (folder / "notes.txt").read_text() == "mine"
+
+
 def test_one_result_gives_the_same_files_in_either_layout(tmp_path):
     X, selection = fitted("bitset")
     first, second = (write_folder(selection, X.with_layout(name), tmp_path / name) for name in ("bitset", "sparse"))
@@ -289,9 +414,9 @@ def test_one_result_gives_the_same_files_in_either_layout(tmp_path):
 def test_the_report_stays_small_at_10_000_slices(k, limit):
     truth = planted((30, 20, 10_000), k)
     result = clustering_of(truth.X, Blocks(Sets.from_masks(truth.A.T), Sets.from_masks(truth.B.T)), Prices.of(1))
-    html = report_html(result, truth.X)
+    html = report(result, truth.X)
     assert len(html.encode()) < limit and html.count("<section") == min(k, 100)
-    assert ("the 100 with the largest gain" in html) == (k > 100)
+    assert ("the first 100 are" in html) == (k > 100)
 
 
 def test_a_huge_sparse_tensor_is_drawn_without_a_dense_slice(tmp_path):
@@ -306,6 +431,22 @@ def test_a_huge_sparse_tensor_is_drawn_without_a_dense_slice(tmp_path):
     finally:
         tracemalloc.stop()
     assert figure.axes[4].images[0].get_array().max() > 0.8
+
+
+def test_unused_rows_take_no_room(tmp_path):
+    ones = planted((100, 60, 30), 3).X.coords()
+    X = BoolTensor.from_coords(ones * [100_000, 1, 1], (10_000_000, 60, 30))
+    result = cluster(X, 3)
+    write_folder(result, X, tmp_path)
+    tracemalloc.start()
+    try:
+        summary(result, X)
+        as_json(result)
+        write_folder(result, X, tmp_path)
+        assert tracemalloc.get_traced_memory()[1] < X.shape[0]  # under a byte a row
+    finally:
+        tracemalloc.stop()
+    assert len(table(tmp_path / "centroids.csv")) == 1 + result.A.sum() + result.B.sum()
 
 
 def test_last_fm_plots(data_dir, tmp_path):
@@ -325,6 +466,8 @@ def test_bad_arguments_are_named():
         (lambda: btclust.plot_cluster(X, selection), "got BoolTensor"),
         (lambda: btclust.plot_factors(selection, axes=Figure().subplots()), "two Axes"),
         (lambda: btclust.plot_mdl(selection.best), "got Clustering"),
+        (lambda: btclust.plot_mdl(mixture(X, 2)), "was given its k"),
+        (lambda: btclust.plot_mdl(decompose(X, 2)), "was given its k"),
     ]:
         with pytest.raises((TypeError, ValueError), match=cause):
             call()

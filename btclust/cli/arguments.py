@@ -10,6 +10,7 @@ import argparse
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields
+from functools import partial
 from math import inf
 from typing import Any, NoReturn
 
@@ -61,6 +62,10 @@ def _bin(text: str) -> tuple[str, str | float]:
     return column, unit.strip().lower()
 
 
+def _split(text: str) -> tuple[str, str]:
+    return _pair(text, "genres='|'")
+
+
 def _names(text: str) -> tuple[str, NameFile]:
     column, path = _pair(text, "tagID=tags.dat")
     return column, NameFile(path)
@@ -71,42 +76,37 @@ def _min_ones(text: str) -> tuple[str, int]:
     return column or "slice", _number(int, zero=True)(count)
 
 # %% ../../nbs/internals/cli/arguments.ipynb #a530c1c6
+def _add_meaning(parser: argparse.ArgumentParser) -> None:
+    title = "what the data means (a COLUMN is a name, or a number from 1)"
+    group = parser.add_argument_group(title)
+
+    def add(usage: str, purpose: str, **settings: Any) -> None:
+        flag, metavar = usage.split()
+        group.add_argument(flag, metavar=metavar, help=purpose, **settings)
+
+    repeated = partial(add, action="append")
+    modes = "the three columns to use, where file is each file's name; the values of the last are clustered"
+    add("--modes ROW,COLUMN,SLICE", modes)
+    repeated("--missing TEXT", "drop rows that hold this text, such as NA")
+    add("--value COLUMN", "a row counts only if its number in this column is not zero")
+    add("--threshold T", "instead, only if that number (or a tensor's entry) is at least T", type=float)
+    repeated("--split COLUMN=SEP", "a cell of COLUMN lists several names, with SEP between them", type=_split)
+    repeated("--bin COLUMN=UNIT", "group by hour, day, week, month, year or a width", type=_bin)
+    undirected = "rows and columns are the nodes of an undirected network"
+    group.add_argument("--symmetric", action="store_true", default=None, help=undirected)
+    repeated("--min-ones [COLUMN=]N", "drop slices (or values of COLUMN) with fewer than N ones", type=_min_ones)
+    repeated("--names COLUMN=FILE", "show the ids in COLUMN by the names that FILE gives them", type=_names)
+
+# %% ../../nbs/internals/cli/arguments.ipynb #13b896e7
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="tables or tensor files, folders, or - for standard input"
-    )
-    add = parser.add_argument_group("what the data means (a COLUMN is a name, or a number from 1)").add_argument
-    add("--modes", metavar="ROW,COLUMN,SLICE", help="the three columns to use; the values of the last are clustered")
-    add("--missing", action="append", metavar="TEXT", help="drop rows that hold this text, such as NA")
-    add("--value", metavar="COLUMN", help="a row counts only if its number in this column is not zero")
-    add("--threshold", type=float, metavar="T", help="instead, only if that number (or a tensor's entry) is at least T")
-    add(
-        "--bin",
-        action="append",
-        type=_bin,
-        metavar="COLUMN=UNIT",
-        help="group by hour, day, week, month, year or a width",
-    )
-    add(
-        "--symmetric", action="store_true", default=None, help="rows and columns are the nodes of an undirected network"
-    )
-    add(
-        "--min-ones",
-        action="append",
-        type=_min_ones,
-        metavar="[COLUMN=]N",
-        help="drop slices (or values of COLUMN) with fewer than N ones",
-    )
-    add(
-        "--names",
-        action="append",
-        type=_names,
-        metavar="COLUMN=FILE",
-        help="show the ids in COLUMN by the names that FILE gives them",
-    )
+    files = "tables, JSON, RDF, .mpx or tensor files, folders, or - for standard input"
+    parser.add_argument("files", nargs="+", metavar="FILE", help=files)
+    _add_meaning(parser)
     add = parser.add_argument_group("how the files are written (detected unless given)").add_argument
     add("--sep", metavar="TEXT", help="the text between cells, or tab, or space")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row names the columns")
+    quotes = "whether a double quote encloses a cell, or is part of a name"
+    add("--quotes", action=argparse.BooleanOptionalAction, help=quotes)
     add("--skip", type=_number(int, zero=True), metavar="N", help="pass over the first N lines")
     add("--comment", metavar="TEXT", help="what starts a comment line")
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1251")
@@ -118,31 +118,32 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def reading_of(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments for `read` that were given as flags."""
-    given = {option.name: value for option in fields(Options) if (value := getattr(args, option.name)) is not None}
-    return given | {option: dict(given[option]) for option in ("bin", "names", "min_ones") if option in given}
+    flags = {option.name: getattr(args, option.name, None) for option in fields(Options)}
+    given = {option: value for option, value in flags.items() if value is not None}
+    mappings = given.keys() & {"split", "bin", "names", "min_ones"}
+    return given | {option: dict(given[option]) for option in mappings}
 
-# %% ../../nbs/internals/cli/arguments.ipynb #13b896e7
-def _add_clustering(parser: argparse.ArgumentParser, k: int | str) -> None:
+# %% ../../nbs/internals/cli/arguments.ipynb #7bc07237
+METHODS = ("search", "mixture", "cp", "saboteur", "saboteur-itup")  # the first is the default
+_ABOUT_METHODS = """\
+search finds the clusters whose blocks get the fewest cells wrong (the default); mixture finds which
+slices belong together, and why; cp lets a slice take part in several blocks; saboteur is the
+paper's algorithm, and saboteur-itup adds its iterative updates"""
+
+
+def _add_method(parser: argparse.ArgumentParser, k: int | str) -> None:
     add = parser.add_argument_group("clustering").add_argument
-    add("-k", type=_number(int, auto=True), default=k, metavar="K|auto", help=f"the number of clusters (default: {k})")
-    add(
-        "--weight",
-        type=_number(float, auto=True),
-        default=1,
-        metavar="W|auto",
-        help="the cost of a missed one, where a spurious one costs 1; more gives larger blocks (default: 1)",
-    )
-    add(
-        "--rank", type=_number(int), default=1, metavar="R", help="the most blocks that a cluster may have (default: 1)"
-    )
-    add(
-        "--method",
-        choices=["search", "saboteur", "saboteur-itup"],
-        default="search",
-        help="saboteur is the paper's algorithm, and -itup adds its iterative updates (default: search)",
-    )
-    add("--seed", type=_number(int, zero=True), default=0, metavar="S", help="one seed gives one result (default: 0)")
-    add("--out", metavar="DIR", help="also write model.npz, clusters.csv, centroids.csv and report.html there")
+    add("--method", choices=METHODS, metavar="METHOD", help=_ABOUT_METHODS)
+    count = f"the number of clusters, or of blocks for cp (default: {k})"
+    add("-k", type=_number(int, auto=True), default=k, metavar="K|auto", help=count)
+    weight = "the cost of a missed one, where a spurious one costs 1; more gives larger blocks"
+    add("--weight", type=_number(float, auto=True), metavar="W|auto", help=f"{weight} (default: 1)")
+    rank = "the most blocks that a cluster of the search may have (default: 1)"
+    add("--rank", type=_number(int), metavar="R", help=rank)
+    seed = "one random seed gives one result (default: 0)"
+    add("--seed", type=_number(int, zero=True), default=0, metavar="S", help=seed)
+    files = "model.npz, clusters.csv, centroids.csv and report.html"
+    add("--out", metavar="DIR", help=f"also write {files} there; only earlier results are replaced")
 
 
 def _add_running(parser: argparse.ArgumentParser, dask: bool) -> None:
@@ -154,14 +155,26 @@ def _add_running(parser: argparse.ArgumentParser, dask: bool) -> None:
         add("--scheduler", metavar="ADDRESS", help="keep the data on the workers of this running Dask cluster")
         add("--workers", type=_number(int), metavar="N", help="the same, on N Dask workers started on this machine")
 
-# %% ../../nbs/internals/cli/arguments.ipynb #5db0fffa
+# %% ../../nbs/internals/cli/arguments.ipynb #ef772007
+def _add_experiments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    which = "such as synthetic, real or mdl (default: all)"
+    add("experiments", nargs="*", default=[], metavar="EXPERIMENT", help=which)
+    add("--quick", action="store_true", help="use tiny planted data, to see that everything runs")
+    folder = "the folder for the tables (default: %(default)s)"
+    add("--out", default="btclust-results", metavar="DIR", help=folder)
+    add("--data", metavar="DIR", help="the folder of real data sets (default: $BTCLUST_DATA)")
+    redo = "run btclust's methods again, or all methods, instead of resuming"
+    add("--redo", choices=["ours", "all"], help=redo)
+
+
 _EXAMPLES = """examples:
-  btclust fit tags.csv --modes user,artist,tag
+  btclust fit tags.csv --modes user,artist,tag --method mixture
   btclust fit mail.xlsx --modes from,to,date --bin date=week --weight auto --out results
-  btclust fit contacts.tsv --modes 2,3,1 --bin 1=hour --symmetric -k 5
-  btclust predict results/model.npz new_mail.xlsx > clusters.csv"""
+  btclust fit contacts.tsv --modes 2,3,1 --bin 1=3600 --symmetric -k 5
+  btclust predict results/model.npz new_mail.xlsx > new_clusters.csv"""
 
-
+# %% ../../nbs/internals/cli/arguments.ipynb #5db0fffa
 def parser() -> argparse.ArgumentParser:
     about = "Group one column of your events, and explain each group by a block of the two others."
     top = _Parser(prog="btclust", description=about, epilog=_EXAMPLES)
@@ -169,33 +182,25 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", title="commands", metavar="COMMAND")
 
     def command(name: str, purpose: str, usage: str, **settings: Any) -> argparse.ArgumentParser:
-        return commands.add_parser(
-            name, prog=f"btclust {name}", help=purpose, description=purpose, usage=f"%(prog)s {usage}", **settings
-        )
+        settings |= {"prog": f"btclust {name}", "usage": f"%(prog)s {usage}"}
+        return commands.add_parser(name, help=purpose, description=purpose, **settings)
 
     demo = command("demo", "cluster the aircraft that left New York in 2013", "[options]")
-    _add_clustering(demo, k=10)
+    _add_method(demo, k=10)
     _add_running(demo, dask=False)
 
     fit = command("fit", "cluster your own data", "FILE... [options]", epilog=_EXAMPLES)
-    _add_clustering(fit, k="auto")
+    _add_method(fit, k="auto")
     _add_reading(fit)
     _add_running(fit, dask=True)
 
-    predict = command("predict", "give new slices to the clusters of a saved model", "MODEL FILE... [options]")
+    purpose = "give new slices to the clusters of a saved model"
+    predict = command("predict", purpose, "MODEL FILE... [options]")
     predict.add_argument("model", metavar="MODEL", help="a model.npz, or the folder that holds it")
-    predict.add_argument(
-        "--as-is", action="store_true", help="do not reuse the options that the model's data was read with"
-    )
+    as_is = "do not reuse the options that the model's data was read with"
+    predict.add_argument("--as-is", action="store_true", help=as_is)
     _add_reading(predict)
     _add_running(predict, dask=True)
 
-    add = command("reproduce", "run the paper's experiments", "[EXPERIMENT...] [options]").add_argument
-    add(
-        "experiments", nargs="*", default=[], metavar="EXPERIMENT", help="such as synthetic, real or mdl (default: all)"
-    )
-    add("--quick", action="store_true", help="use tiny planted data, to see that everything runs")
-    add("--out", default="btclust-results", metavar="DIR", help="the folder for the tables (default: %(default)s)")
-    add("--data", metavar="DIR", help="the folder of real data sets (default: $BTCLUST_DATA)")
-    add("--redo", choices=["ours", "all"], help="run btclust's methods again, or all methods, instead of resuming")
+    _add_experiments(command("reproduce", "run the paper's experiments", "[EXPERIMENT...] [options]"))
     return top

@@ -6,16 +6,19 @@
 __all__ = []
 
 # %% ../../nbs/internals/views/pictures.ipynb #56c59663
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.clustering import Clustering
-from btclust.core.counting import Sets
 from btclust.core.kernels import Bools, Ints
-from btclust.views.findings import Census, Finding, modes_shown, shown, strongest_first
+from btclust.core.sets import Sets
+from btclust.methods.mixture import Mixture
+from btclust.views.census import Census, positions_in, strongest_first
+from btclust.views.findings import Finding, Model
+from btclust.views.wording import modes_shown, shown
 
 # %% ../../nbs/internals/views/pictures.ipynb #dc12f01d
 def bands_of(lines: Ints, most: int) -> Sets:
@@ -24,45 +27,60 @@ def bands_of(lines: Ints, most: int) -> Sets:
     return Sets(np.arange(count + 1) * len(lines) // max(count, 1), lines)
 
 
-def by_blocks(lines: Ints, factor: Bools) -> Ints:
-    """The lines, with those of the same blocks together. The order is a Gray code, which keeps runs long."""
-    turns = np.logical_xor.accumulate(factor[lines], axis=1)
+def memberships(lines: Ints, sets: Sequence[Ints]) -> Bools:
+    """A table of lines x sets: which line is in which."""
+    return np.array([np.isin(lines, own) for own in sets], bool).reshape(len(sets), len(lines)).T
+
+
+def by_blocks(lines: Ints, sets: Sequence[Ints]) -> Ints:
+    """The lines, with those of the same sets together. The order is a Gray code, which keeps runs long."""
+    turns = np.logical_xor.accumulate(memberships(lines, sets), axis=1)
     return lines[np.lexsort(~turns.T[::-1])] if turns.size else lines
+
+# %% ../../nbs/internals/views/pictures.ipynb #c787c8dc
+NAMED = 40  # the most lines that an axis has room to name
+
+
+def _contrast(census: Census, finding: Finding, axis: int, side: int) -> Ints:
+    """The lines to show outside the blocks, the busiest first."""
+    inside = finding.lines(axis)
+    fillers = np.arange(min(side, len(inside) + NAMED))
+    others = np.setdiff1d(np.union1d(census.used[axis], fillers), inside, assume_unique=True)
+    (ones,) = census.ones(axis, [others], [census.used[1 - axis]], [finding.members])
+    others = strongest_first(others, ones)
+    if side <= NAMED:
+        return others
+    total = 2 * len(inside) if len(inside) > NAMED - 8 else np.clip(2 * len(inside), 24, NAMED)
+    return others[: total - len(inside)][: max(4, np.count_nonzero(ones))]  # a few empty lines are enough
 
 # %% ../../nbs/internals/views/pictures.ipynb #12d04a6f
 class Side(NamedTuple):
     bands: Sets
     names: list[str]  # one for each band, or none
     title: str
+    inside: Bools  # bands x blocks
 
 
-NAMED = 40  # the most lines that an axis has room to name
-
-
-def _side(result: Clustering, census: Census, finding: Finding, axis: int, most: int) -> Side:
-    side, inside = result.shape[axis], finding.lines(axis)
-    others, across = np.setdiff1d(np.arange(side), inside, assume_unique=True), np.arange(result.shape[1 - axis])
-    (ones,) = census.ones(axis, [others], [across], [finding.members])
-    outside = strongest_first(others, ones)
-    if side > NAMED:
-        total = 2 * len(inside) if len(inside) > NAMED - 8 else np.clip(2 * len(inside), 24, NAMED)
-        outside = outside[: total - len(inside)][: max(4, np.count_nonzero(ones))]  # a few empty lines are enough
+def _side(result: Model, census: Census, finding: Finding, axis: int, most: int) -> Side:
+    side = result.shape[axis]
+    inside, outside = finding.lines(axis), _contrast(census, finding, axis, side)
     count = len(inside) + len(outside)
     if count <= NAMED:
         inside, outside = np.sort(inside), np.sort(outside)
-    inside = by_blocks(inside, (result.A, result.B)[axis][:, result.owners == finding.number])
+    sets = [block[axis] for block in finding.blocks]
     share = most * len(inside) // count
-    bands = Sets.join([bands_of(inside, share), bands_of(outside, most - share)])
+    bands = Sets.join([bands_of(by_blocks(inside, sets), share), bands_of(outside, most - share)])
+    names = shown(result, axis, bands.items, 24) if count <= NAMED else []
     title = modes_shown(result)[axis] + f" ({count:,} of {side:,})" * (count < side)
-    return Side(bands, shown(result, axis, bands.items, 24) if count <= NAMED else [], title)
+    return Side(bands, names, title, memberships(bands.items[bands.starts[:-1]], sets))
 
 # %% ../../nbs/internals/views/pictures.ipynb #5e17d0fe
 def _shares(census: Census, rows: Sets, columns: Sets, members: Ints) -> NDArray[np.float64]:
     tally = census.tally(1, [rows[band] for band in range(len(rows))], [members])
-    band_of = np.full(census.store.shape[1] + 1, -1)  # the last is for columns that X lacks
-    band_of[census.places[1][columns.items]] = columns.owners
-    ones = np.zeros((len(rows), len(columns) + 1))  # and here the last is for columns that are not shown
-    np.add.at(ones, (tally.owners, band_of[tally.items]), tally.counts)
+    band_of = np.append(columns.owners, len(columns))  # the last is for columns that are not shown
+    bands = band_of[positions_in(census.places[1][columns.items], tally.items)]
+    ones = np.zeros((len(rows), len(columns) + 1))
+    np.add.at(ones, (tally.owners, bands), tally.counts)
     return ones[:, :-1] / np.outer(rows.sizes, columns.sizes) / max(len(members), 1)
 
 # %% ../../nbs/internals/views/pictures.ipynb #017d3173
@@ -84,11 +102,18 @@ class Picture:
     columns: Side
     shares: NDArray[np.float64]
     outline: list[tuple[int, int, int, int]]
+    darkest: float  # the share that gets the darkest shade
 
 
-def picture_of(result: Clustering, census: Census, finding: Finding, most: int = 150) -> Picture:
+def _darkest(shares: NDArray[np.float64]) -> float:
+    high = np.quantile(shares[shares > 0], 0.95) if shares.any() else 1
+    decade = 10.0 ** np.floor(np.log10(high))
+    return next(step * decade for step in (1, 2, 5, 10) if step * decade >= high)
+
+
+def picture_of(result: Model, census: Census, finding: Finding, most: int = 150) -> Picture:
     """The picture of one cluster, in at most `most` bands each way."""
     rows, columns = (_side(result, census, finding, axis, max(most, NAMED)) for axis in range(2))
-    own = result.owners == finding.number
-    A, B = (F[bands.items[bands.starts[:-1]]][:, own] for F, bands in [(result.A, rows[0]), (result.B, columns[0])])
-    return Picture(rows, columns, _shares(census, rows.bands, columns.bands, finding.members), outline_of(A @ B.T))
+    shares = _shares(census, rows.bands, columns.bands, finding.members)
+    outline = outline_of(rows.inside @ columns.inside.T)
+    return Picture(rows, columns, shares, outline, _darkest(shares) if isinstance(result, Mixture) else 1)

@@ -16,15 +16,16 @@ from jinja2 import DictLoader, Environment, StrictUndefined
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
-from btclust.core.clustering import Clustering
-from btclust.core.tensor import printable
+from btclust.core.names import printable
 from btclust.io.options import counted
-from btclust.methods.selection import Selection
-from btclust.views.findings import Census, amount, findings_of, modes_shown, percent, selection_of, shown
+from btclust.methods.mixture import Mixture
+from btclust.views.census import Census
+from btclust.views.findings import Finding, Fit, in_listed_order, result_of
+from btclust.views.overview import change, curve_of, overview_of
 from btclust.views.pictures import Picture, picture_of
 from btclust.views.plots import plot_mdl
 from btclust.views.sketch import BLUE, ORANGE, PAPER, SHADES
-from btclust.views.summary import change, data_in_words, makeup, measures, model_in_words, shares, verdicts
+from btclust.views.wording import amount, makeup, modes_shown, shown
 
 # %% ../../nbs/internals/views/report.ipynb #f3cb0ca2
 def _address(png: io.BytesIO) -> str:
@@ -32,14 +33,14 @@ def _address(png: io.BytesIO) -> str:
 
 
 def _cells_image(picture: Picture) -> str:
-    shades = SHADES(np.round(picture.shares * 15) / 15)
+    shades = SHADES(np.round(picture.shares / picture.darkest * 15) / 15)
     imsave(png := io.BytesIO(), shades, format="png", origin="upper")
     return _address(png)
 
 
-def _curve_image(selection: Selection) -> str:
+def _curve_image(fit: Fit) -> str:
     figure = Figure(figsize=(7, 2.9), layout="constrained")  # not pyplot's, which wants a screen and the main thread
-    plot_mdl(selection, ax=figure.subplots())
+    plot_mdl(fit, ax=figure.subplots())
     figure.savefig(png := io.BytesIO(), format="png", dpi=130)
     return _address(png)
 
@@ -50,7 +51,7 @@ _PICTURE = """
 {% set below = 30 + 7 * (picture.columns.names | map("length") | max | default(0)) %}
 {% set across, down = [22 * width, [300, 10 * width if picture.columns.names else 0] | max] | min,
                       [22 * height, [260, 10 * height if picture.rows.names else 0] | max] | min %}
-<svg role="img" aria-label="Mean slice of cluster {{ finding.number }}" width="{{ left + across + 12 }}"
+<svg role="img" aria-label="Mean slice of {{ finding.title | lower }}" width="{{ left + across + 12 }}"
  viewBox="{{ -left }} -4 {{ left + across + 12 }} {{ down + below }}">
 <g transform="scale({{ across / width }} {{ down / height }})">
 <image width="{{ width }}" height="{{ height }}" href="{{ cells_image(picture) }}"/>
@@ -74,19 +75,23 @@ _CLUSTER = """
 {% macro names(axis, indices) %}
 {% set count = indices | length %}
 <h4><bdi>{{ modes[axis] }}</bdi> ({{ count | amount }})</h4>
-{{ items(axis, indices | sort | array if count <= VISIBLE else indices[:VISIBLE]) }}
+{{ items(axis, in_listed_order(result, indices) if count <= VISIBLE else indices[:VISIBLE]) }}
 {% if count > VISIBLE %}
 <details><summary>and {{ (count - VISIBLE) | amount }} more</summary>{{ items(axis, indices[VISIBLE:listed]) }}
 {% if count > listed %}<p class="note">All are in {{ "clusters" if axis == 2 else "centroids" }}.csv.</p>{% endif %}
 </details>
 {% endif %}
 {% endmacro %}
-<section id="cluster-{{ finding.number }}"><div><h3>Cluster {{ finding.number }}</h3>
+{% set picture = finding.blocks and picture_of(result, census, finding, 64) %}
+<section id="cluster-{{ finding.number }}"><div><h3>{{ finding.title }}</h3>
 {% if finding.blocks %}
-<p>Precision <b>{{ finding.precision | percent }}</b>, coverage <b>{{ finding.coverage | percent }}</b>,
-gain <b>{{ finding.gain | amount }}</b></p>
+<p>{% for name, value in finding.figures.items() %}{{ name.title() if loop.first else ", " ~ name }} <b>{{ value }}</b>
+{%- endfor %}</p>
+{% if picture.darkest < 1 %}
+<p class="note">The darkest shade is {{ "%g" % (100 * picture.darkest) }}% of the members or more.</p>
+{% endif %}
 {% else %}
-<p>These share <b>no pattern</b>: the model explains none of their {{ counted(finding.ones, "one") }}.</p>
+<p>These share <b>no pattern</b>: no block holds any of their {{ counted(finding.ones, "one") }}.</p>
 {% endif %}
 {{ names(2, finding.members) }}
 {% for title, known in alongside.items() %}
@@ -97,63 +102,80 @@ gain <b>{{ finding.gain | amount }}</b></p>
 {{ names(0, block.rows) }}{{ names(1, block.columns) }}
 {% endfor %}
 </div>
-{% if finding.blocks %}{% set picture = picture_of(result, census, finding, 64) %}{% include "picture" %}{% endif %}
+{% if picture %}{% include "picture" %}{% endif %}
 </section>
 """
 
 # %% ../../nbs/internals/views/report.ipynb #f1233884
 _TABLE = """
-<div class="scroll"><table><tr><th>Cluster{% for axis in (2, 0, 1) %}<th>{{ modes[axis] }}{% endfor %}
-<th>Precision<th>Coverage<th>Gain
+<div class="scroll"><table><tr><th>{{ noun.title() }}{% for axis in (2, 0, 1) %}<th>{{ modes[axis] }}{% endfor %}
+{% for name in findings[0].figures %}<th>{{ name.title() }}{% endfor %}
 {% for finding in findings[:TABULATED] %}
-<tr><td>{% if loop.index <= DETAILED %}<a href="#cluster-{{ finding.number }}">Cluster {{ finding.number }}</a>
-{% else %}Cluster {{ finding.number }}{% endif %}<td>{{ finding.members | length | amount }}
+<tr><td>{% if loop.index <= DETAILED %}<a href="#cluster-{{ finding.number }}">{{ finding.title }}</a>
+{% else %}{{ finding.title }}{% endif %}<td>{{ finding.members | length | amount }}
 {% if finding.blocks %}
 {% for axis in (0, 1) %}<td>{{ finding.lines(axis) | length | amount }}{% endfor %}
-<td>{{ finding.precision | percent }}<td>{{ finding.coverage | percent }}<td>{{ finding.gain | amount }}
-{% else %}<td colspan="5" class="note">no pattern{% endif %}
+{% for value in finding.figures.values() %}<td>{{ value }}{% endfor %}
+{% else %}<td colspan="{{ 2 + finding.figures | length }}" class="note">no pattern{% endif %}
 {% endfor %}
 </table></div>
+<p>{% for name in findings[0].figures %}<b>{{ name.title() }}</b> is {{ MEANINGS[name] }}. {% endfor %}</p>
 {% if findings | length > DETAILED %}
-<p class="note">Of {{ findings | length | amount }} clusters with members, the {{ DETAILED }} with the largest gain are
+<p class="note">Of {{ findings | length | amount }} {{ noun }}s with members, the first {{ DETAILED }} are
 shown below. clusters.csv and centroids.csv have them all.</p>
 {% endif %}
 {% if findings | length < result.k %}
-<p class="note">{{ counted(result.k - findings | length, "cluster") }} with no members not shown.</p>
+<p class="note">{{ counted(result.k - findings | length, noun) }} with no members not shown.</p>
 {% endif %}
 """
+_MEANINGS = {
+    "gain": "the cost that a cluster saves",
+    "precision": "how full the block is",
+    "coverage": "the share of the members' ones that lie in the block",
+    "lift": "how many times that share is what chance would put there",
+    "probability": "how sure the model is of a member, on average",
+}
 
 # %% ../../nbs/internals/views/report.ipynb #14be4622
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>Clusters of {{ modes[2] }}</title><style>{% include "style" %}</style></head><body>
-<h1>Clusters of <bdi>{{ modes[2] }}</bdi></h1>
-{% for verdict in verdicts(selection) %}<p class="verdict">{{ verdict }}</p>{% endfor %}
-<p><b>Data:</b> {{ data_in_words(result) }}.<br><b>Model:</b> {{ model_in_words(result) }}. {{ selection.note }}</p>
-{% if source %}<p class="note"><b>Input:</b> {{ source | map("printable") | join("<br>" | safe) }}</p>{% endif %}
+_MEASURES = """
 <h2>Against the empty model</h2>
 <p>The empty model says that nothing ever happened. Lower is better.
 {% if result.weight != 1 %}The method lowers the cost, in which a missed one counts {{ result.weight | amount }} times,
 and the error may rise for it.{% endif %}</p>
 <div class="scroll"><table><tr><th><th>This model<th>Empty model<th>
-{% for name, (ours, empty) in measures(result).items() %}
+{% for name, (ours, empty) in overview.measures.items() %}
 <tr><td>{{ {"error": "Error (wrong cells)", "cost": "Cost (weighted error)", "bits": "Description (bits)"}[name] }}
 <td>{{ ours | amount }}<td>{{ empty | amount }}<td>{{ change(ours, empty) }}
 {% endfor %}</table></div>
-{% if result.covered.any() %}{% set precision, coverage = shares(result) %}
-<p>The model misses {{ counted(result.missed, "one") }} and adds {{ result.spurious | amount }} that the data lacks.
-Its blocks are {{ precision | percent }} full (<b>precision</b>) and hold {{ coverage | percent }} of the ones
-(<b>coverage</b>). A cluster's <b>gain</b> is the cost that it saves.</p>
+{% if overview.fit %}
+<p>The model misses {{ counted(result.missed, "one") }} and adds {{ result.spurious | amount }} that the data lacks.</p>
 {% endif %}
-{% if selection.curve | length > 2 %}
-<h2>The models tried</h2><p>The shortest description of the data, model and mistakes together, wins.</p>
-<img width="700" alt="The description length of each model tried" src="{{ curve_image(selection) }}">
+"""
+
+# %% ../../nbs/internals/views/report.ipynb #42aa3734
+_PAGE = """<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>Clusters of {{ modes[2] }}</title><style>{% include "style" %}</style></head><body>
+<h1>Clusters of <bdi>{{ modes[2] }}</bdi></h1>
+{% for verdict in overview.verdicts %}<p class="verdict">{{ verdict }}</p>{% endfor %}
+<p><b>Data:</b> {{ overview.data }}.<br><b>Model:</b> {{ overview.model }}. {{ overview.notes | join(" ") }}
+{% if overview.fit %}<br><b>Fit:</b> {{ overview.fit }}.{% endif %}</p>
+{% if census.source %}
+<p class="note"><b>Input:</b> {{ census.source | map("printable") | join("<br>" | safe) }}</p>
 {% endif %}
-{% if findings %}
-<h2>The clusters</h2>{% include "table" %}
-<p>Each picture shows the share of the members that have a one in each cell, from 0% <span class="scale"></span> 100%.
-The cluster's centroid is outlined. Beyond it are the busiest of the other rows and columns.</p>
+{% if overview.measures %}{% include "measures" %}{% endif %}
+{% if has_curve %}
+<h2>The models tried</h2>
+{% if overview.measures %}<p>The shortest description of the data, model and mistakes together, wins.</p>
+{% else %}<p>The fewest clusters that get most of the best saving win, if that saving is more than chance.</p>
+{% endif %}
+<img width="700" alt="The bits of each model tried" src="{{ curve_image(fit) }}">
+{% endif %}
+{% if findings %}{% set noun = findings[0].noun %}
+<h2>The {{ noun }}s</h2>{% include "table" %}
+<p>Each picture shows the share of the members that have a one in each cell, from none <span class="scale"></span> to
+all, unless it says otherwise. The block is outlined. Beyond it are the busiest of the other rows and columns.</p>
 {% for finding in findings[:DETAILED] %}{% include "cluster" %}{% endfor %}
 {% endif %}
 </body></html>
@@ -190,28 +212,28 @@ _LIMITS = {
 }
 _NAMES_IN_ALL = 10_000
 
-_SOURCES = {"page": _PAGE, "style": _STYLE, "table": _TABLE, "cluster": _CLUSTER, "picture": _PICTURE}
+_SOURCES = {"page": _PAGE, "style": _STYLE, "measures": _MEASURES}
+_SOURCES |= {"table": _TABLE, "cluster": _CLUSTER, "picture": _PICTURE}
 _JINJA = Environment(loader=DictLoader(_SOURCES), autoescape=True, trim_blocks=True, undefined=StrictUndefined)
-_JINJA.filters |= {"amount": amount, "percent": percent, "printable": printable, "array": np.array}
-_JINJA.globals |= _LIMITS | {"BLUE": BLUE, "ORANGE": ORANGE, "PAPER": PAPER}
-_JINJA.globals |= {f.__name__: f for f in (change, counted, data_in_words, makeup, measures, model_in_words)}
-_JINJA.globals |= {f.__name__: f for f in (picture_of, printable, shares, shown, verdicts)}
+_JINJA.filters |= {"amount": amount, "printable": printable}
+_JINJA.globals |= _LIMITS | {"BLUE": BLUE, "ORANGE": ORANGE, "PAPER": PAPER, "MEANINGS": _MEANINGS}
+_JINJA.globals |= {f.__name__: f for f in (change, counted, in_listed_order, makeup, picture_of, printable, shown)}
 _JINJA.globals |= {"cells_image": _cells_image, "curve_image": _curve_image}
 
 
-def report_html(fit: Clustering | Selection, X: Any, alongside: Mapping[str, Any] | None = None) -> str:
-    """The report on a result for the tensor X. `alongside` is as in `summary`."""
-    selection = selection_of(fit)
-    result, census = selection.best, Census(selection.best, X)
-    findings = [finding for finding in findings_of(result, census) if len(finding.members)]
-    lists = sum(1 + 2 * len(finding.blocks) for finding in findings[: _LIMITS["DETAILED"]])
+def report_html(fit: Fit, census: Census, findings: list[Finding], alongside: Mapping[str, Any] | None = None) -> str:
+    """The report on a result, its data and its findings. `alongside` is as in `summary`."""
+    result = result_of(fit)
+    filled = [finding for finding in findings if len(finding.members)]
+    lists = sum(1 + 2 * len(finding.blocks) for finding in filled[: _LIMITS["DETAILED"]])
     return _JINJA.get_template("page").render(
-        selection=selection,
+        fit=fit,
         result=result,
+        overview=overview_of(fit),
+        has_curve=len(result.ks) > 1 if isinstance(result, Mixture) else len(curve_of(fit)) > 2,
         census=census,
-        findings=findings,
+        findings=filled,
         modes=modes_shown(result),
-        source=getattr(X, "source", ()),
         alongside=alongside or {},
         listed=max(_LIMITS["VISIBLE"], min(1000, _NAMES_IN_ALL // max(lists, 1))),
     )
