@@ -176,8 +176,9 @@ def test_fit_and_predict_serve_the_other_methods(run, method, function, k):
     for found in (json.loads(run(line).out) for line in (f"{command} --json", "predict results a.csv --json")):
         assert found["method"] == method and found["k"] == expected.k == 2
         assert [set(one["slices"]) for one in found["clusters"]] == [set(X.names[2][own]) for own in expected.C.T]
-    predicted = run("predict results a.csv").out.splitlines()
-    assert sorted(predicted) == sorted(Path("results/clusters.csv").read_text("utf-8-sig").splitlines())
+    predicted, fitted = map(pd.read_csv, [io.StringIO(run("predict results a.csv").out), "results/clusters.csv"])
+    assert list(predicted) == list(fitted)
+    assert predicted.iloc[:, :2].values.tolist() == sorted(fitted.iloc[:, :2].values.tolist())
     assert "seen none of these names" in run("predict results orders.csv", status=2).err
 
 

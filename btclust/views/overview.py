@@ -114,7 +114,7 @@ def _describe_mixture(said: Overview, result: Mixture) -> None:
         said.notes.append(f"Tried k up to {result.ks.max()}. This one saves {saved}.")
     if result.sampled:
         said.notes.append(f"Fitted on a sample of {counted(result.sampled, 'slice')}, and the rest assigned.")
-    if empty := np.count_nonzero(result.labels < 0):
+    if empty := int((result.labels < 0).sum()):
         said.notes.append(f"{counted(empty, 'slice')} without a one, and so without a cluster (-1).")
     if covered := int(result.covered.sum()):
         coverage = percent(covered / result.ones.sum())
