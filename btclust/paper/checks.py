@@ -70,7 +70,7 @@ def binary(values: Any, name: str, ways: int | None = None) -> Bools:
     return array.astype(bool)
 
 
-def filled(values: Any, name: str, ways: int) -> Bools:
+def check_data(values: Any, name: str, ways: int) -> Bools:
     """Like `binary`, for an array that must have a cell."""
     array = binary(values, name, ways)
     if array.size == 0:

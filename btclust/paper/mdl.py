@@ -11,7 +11,7 @@ from math import lgamma, log, log2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from btclust.paper.checks import Bools, check_assignment, check_equal, filled
+from btclust.paper.checks import Bools, check_assignment, check_data, check_equal
 from btclust.paper.preliminaries import boolean_cp
 
 # %% ../../nbs/paper/09_mdl.ipynb #39c32e36
@@ -54,7 +54,7 @@ def description_length(X: ArrayLike, A: ArrayLike, B: ArrayLike, C: ArrayLike) -
 
     Returns the bits for the model and for its mistakes together. Shorter is better.
     """
-    X = filled(X, "X", ways=3)
+    X = check_data(X, "X", ways=3)
     model = boolean_cp(A, B, C)
     check_equal("the shapes of X and of the model", X.shape, model.shape)
     l, k = check_assignment(C).shape

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from btclust.paper.checks import Bools, Ints, check_eps, check_tries, filled, generator
+from btclust.paper.checks import Bools, Ints, check_data, check_eps, check_tries, generator
 from btclust.paper.preliminaries import majority, outer, similarity
 
 # %% ../../nbs/paper/06_ptas.ipynb #7b6e3014
@@ -45,7 +45,7 @@ def rank1_ptas(M: ArrayLike, eps: float, *, random_state: Any = 0) -> tuple[Bool
     Returns the block's rows a (n) and columns b (m) as Boolean vectors. Its expected similarity is
     at least 1 - eps of the best block's. If the sample holds every row, it is the best block.
     """
-    M = filled(M, "M", ways=2)
+    M = check_data(M, "M", ways=2)
     n, m = M.shape
     if n > m:
         b, a = rank1_ptas(M.T, eps, random_state=random_state)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from btclust.paper.checks import Bools, Factors, Ints, check_k, check_r, check_samples, filled, generator
+from btclust.paper.checks import Bools, Factors, Ints, check_data, check_k, check_r, check_samples, generator
 from btclust.paper.preliminaries import (
     assignment_matrix,
     boolean_cp,
@@ -40,7 +40,7 @@ def rank1_approx(M: ArrayLike) -> tuple[Bools, Bools]:
     Returns its rows a (n) and its columns b (m) as Boolean vectors. Its similarity to `M` is at
     least 0.828 of the best block's.
     """
-    M = filled(M, "M", ways=2)
+    M = check_data(M, "M", ways=2)
     if M.shape[0] > M.shape[1]:
         b, a = rank1_approx(M.T)
         return a, b
@@ -80,7 +80,7 @@ def saboteur(
     Returns the Boolean matrices A (n x k), B (m x k) and C (l x k). Cluster c holds the slices
     `C[:, c]`, and its centroid is the block of the rows `A[:, c]` and the columns `B[:, c]`.
     """
-    X = filled(X, "X", ways=3)
+    X = check_data(X, "X", ways=3)
     samples = choose_samples(X.shape[2], k, r, samples, random_state)
     models = (cluster_around(X, X[:, :, sample]) for sample in samples)
     best = max(models, key=lambda model: similarity(X, boolean_cp(*model)))

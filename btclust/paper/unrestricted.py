@@ -11,7 +11,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from btclust.paper.checks import Bools, check_k, check_tries, filled, generator
+from btclust.paper.checks import Bools, check_data, check_k, check_tries, generator
 from btclust.paper.preliminaries import assignment_matrix, similarity, unfold
 from btclust.paper.ptas import sample_size
 from btclust.paper.sampling import assign, choose_samples
@@ -38,7 +38,7 @@ def unrestricted_btc(
     random_state: Any = 0,
 ) -> tuple[Bools, Bools]:
     """Free centroids G (n x m x k) and their assignment matrix C. Arguments as in `saboteur`."""
-    X = filled(X, "X", ways=3)
+    X = check_data(X, "X", ways=3)
     samples = choose_samples(X.shape[2], k, r, samples, random_state)
     models = (around(X, X[:, :, sample]) for sample in samples)
     G, C = max(models, key=lambda model: similarity(X, reconstruct(*model)))
@@ -52,7 +52,7 @@ def unrestricted_btc(
 # %% ../../nbs/paper/08_unrestricted.ipynb #8da3415c
 def alon_sudakov(X: ArrayLike, k: int, eps: float, *, random_state: Any = 0) -> tuple[Bools, Bools]:
     """Free centroids G and their assignment matrix C, from the best split of a sample."""
-    X = filled(X, "X", ways=3)
+    X = check_data(X, "X", ways=3)
     l = X.shape[2]
     s = min(check_k(k, l) * sample_size(eps), l)
     check_tries(k, s, "splits", "unrestricted_btc")
