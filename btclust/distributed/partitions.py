@@ -105,6 +105,3 @@ class Partitioned(Layout):
 def dealt(chunks: Sequence[Delayed], shape: Shape, count: int | None) -> Partitioned:
     """A tensor of this shape in `count` partitions, from chunks that may overlap and repeat."""
     return Partitioned(deal(chunks, shape, count), shape[0], shape[1])
-
-
-piece_of = chunk_of

@@ -31,7 +31,6 @@ from btclust.io.model_parts import (
     read_factor,
     read_names,
 )
-from btclust.io.writing import check_target as check_target
 from btclust.io.writing import write_together
 
 # %% ../../nbs/internals/io/models.ipynb #ff40e2dd
