@@ -473,6 +473,27 @@ def test_bad_arguments_are_named():
             call()
 
 
+@pytest.mark.parametrize("layout", ["bitset", "sparse"])
+@pytest.mark.parametrize("method", ["cluster", "mixture", "decompose", "saboteur"])
+def test_a_summary_needs_no_kernel_that_its_fit_did_not(run_python, method, layout):
+    code = f"""
+import gc, btclust, numba, numpy as np
+
+def kernels():
+    dispatchers = (one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher)
+    return {{(one.__name__, signature) for one in dispatchers for signature in one.signatures}}
+
+dense = np.random.default_rng(0).random((30, 40, 20)) < 0.05
+dense[:10, :10, :10] = dense[10:, 20:, 10:] = True
+X = btclust.BoolTensor.from_coords(np.argwhere(dense)).with_layout({layout!r})
+result = btclust.{method}(X, 2)
+before = kernels()
+btclust.summary(result, X)
+print(len(before) > 0, kernels() - before)
+"""
+    assert run_python(code) == "True set()\n"
+
+
 def test_text_and_tables_load_no_matplotlib():
     code = "import sys, btclust.views.folder, btclust.views.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -99,9 +99,10 @@ def _of_mixture(result: Mixture) -> Iterator[Finding]:
 # %% ../../nbs/internals/views/findings.ipynb #dca62c1e
 def _of_decomposition(result: Decomposition) -> Iterator[Finding]:
     blocks = blocks_of(result)
+    memberships = result.C.sum(axis=1)
     for c, size in enumerate(blocks.sizes.tolist()):
         members = np.flatnonzero(result.C[:, c])
-        members = strongest_first(members, result.covered[members])
+        members = members[np.lexsort((-result.covered[members], memberships[members]))]
         ones = int(result.ones[members].sum())
         figures = _shares(int(result.inside[c]), size * len(members), ones)
         own = _whole([Block(blocks.rows[c], blocks.columns[c])])

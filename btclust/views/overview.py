@@ -110,8 +110,8 @@ def _describe_mixture(said: Overview, result: Mixture) -> None:
     said.model = f"a mixture of {counted(result.k, 'cluster')} of {mode}"
     if len(result.ks) and result.k > 1:
         saving = result.savings[result.ks == result.k][0]
-        saved = f"{saving:.3g} bits a one over k = 1, where the best saves {result.savings.max():.3g}"
-        said.notes.append(f"Tried k up to {result.ks.max()}. This one saves {saved}.")
+        saved = f"{saving:.3g} bits for each one, and the best {result.savings.max():.3g}"
+        said.notes.append(f"Tried k up to {result.ks.max()}. Against no groups, this k saves {saved}.")
     if result.sampled:
         said.notes.append(f"Fitted on a sample of {counted(result.sampled, 'slice')}, and the rest assigned.")
     if empty := int((result.labels < 0).sum()):

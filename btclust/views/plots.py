@@ -69,7 +69,8 @@ def plot_cluster(fit: Fit, X: Any, cluster: int = 0, *, ax: Axes | None = None) 
     picture = picture_of(result, census, finding)
     ax = _axes(ax, 5.4, 4.6)
     image = _shade(ax, picture.shares, picture.darkest)
-    scale = ax.figure.colorbar(image, ax=ax, format=PercentFormatter(1), shrink=0.6)
+    extend = "max" if picture.darkest < 1 else "neither"
+    scale = ax.figure.colorbar(image, ax=ax, format=PercentFormatter(1), shrink=0.6, extend=extend)
     scale.set_label("members with a one")
     outline = np.reshape(picture.outline, (-1, 2, 2)) - 0.5
     ax.add_collection(LineCollection(list(outline), color=ORANGE, lw=2, capstyle="round", clip_on=False, zorder=3))

@@ -88,7 +88,7 @@ _CLUSTER = """
 <p>{% for name, value in finding.figures.items() %}{{ name.title() if loop.first else ", " ~ name }} <b>{{ value }}</b>
 {%- endfor %}</p>
 {% if picture.darkest < 1 %}
-<p class="note">The darkest shade is {{ "%g" % (100 * picture.darkest) }}% of the members or more.</p>
+<p class="note">In this picture the darkest shade is {{ "%g" % (100 * picture.darkest) }}% or more.</p>
 {% endif %}
 {% else %}
 <p>These share <b>no pattern</b>: no block holds any of their {{ counted(finding.ones, "one") }}.</p>
@@ -132,7 +132,7 @@ _MEANINGS = {
     "gain": "the cost that a cluster saves",
     "precision": "how full the block is",
     "coverage": "the share of the members' ones that lie in the block",
-    "lift": "how many times that share is what chance would put there",
+    "lift": "that share, divided by the share that chance would put there",
     "probability": "how sure the model is of a member, on average",
 }
 
@@ -168,7 +168,8 @@ _PAGE = """<!DOCTYPE html>
 {% if has_curve %}
 <h2>The models tried</h2>
 {% if overview.measures %}<p>The shortest description of the data, model and mistakes together, wins.</p>
-{% else %}<p>The fewest clusters that get most of the best saving win, if that saving is more than chance.</p>
+{% else %}<p>Better groups predict the ones in fewer bits. The least k that gets most of the best saving wins,
+if that saving is more than chance.</p>
 {% endif %}
 <img width="700" alt="The bits of each model tried" src="{{ curve_image(fit) }}">
 {% endif %}
