@@ -103,6 +103,7 @@ JSON = {
     "nested": json.dumps([{"user": {"id": u}, "what": {"item": i, "tags": [t]}} for u, i, t in ROWS]),
     "lists of records": json.dumps([{"user": u, "orders": [{"item": i, "tag": t}]} for u, i, t in ROWS]),
     "arrays with lists": json.dumps([[u, i, [t]] for u, i, t in ROWS]),
+    "comments": "```json\n// by us\n" + FRAME.to_json(orient="records", lines=True) + "```\n",
     "utf-16": json.dumps(RECORDS).encode("utf-16"),
     "gzip": gzip.compress(json.dumps(RECORDS).encode()),
 }

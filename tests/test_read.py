@@ -17,7 +17,7 @@ import pandas as pd
 import pytest
 
 from btclust import read
-from btclust.io import sources
+from btclust.io import delimited, sources
 
 HEADER = ["user", "item", "tag"]
 ROWS = [
@@ -392,7 +392,9 @@ def test_names_from_a_file_merge_nothing(tmp_path, names):
 
 @pytest.mark.parametrize("sep", ",;\t")
 @pytest.mark.parametrize("seed", range(4))
-def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep):
+def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep, monkeypatch):
+    monkeypatch.setattr(delimited, "_PART_BYTES", 10**seed)
+    monkeypatch.setattr(delimited, "_BATCH", 2 + seed)
     rng = np.random.default_rng(seed)
     parts = ["a", "b", "0", "é", '"', '""', "\n", "#", "# ", "% ", "//", " ", ",", ";", sep, f"\na{sep}b{sep}c\n"]
     for _ in range(40):

@@ -7,12 +7,14 @@ __all__ = []
 
 # %% ../../nbs/internals/io/columns.ipynb #a6abc63d
 import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from btclust.core.kernels import in_threads
 from btclust.core.names import clean, is_clean, name_keys
 
 # %% ../../nbs/internals/io/columns.ipynb #37273adc
@@ -46,18 +48,6 @@ def coded(cells: Iterable[str]) -> Coded:
     return Coded(codes, np.fromiter(numbers, object))
 
 
-def encoded(column: pa.ChunkedArray, as_texts: Callable[[list[Any]], list[str]] | None = None) -> Coded:
-    """An Arrow column, coded. Unless it is text without gaps, `as_texts` must write out its distinct values."""
-    if len(column) == 0:
-        return coded([])
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    chunks = column.dictionary_encode("encode").chunks
-    codes = np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks])
-    found = Coded(codes, np.fromiter(chunks[-1].dictionary.to_pylist(), object))
-    return found.renamed(as_texts(found.texts.tolist())) if as_texts else found
-
-
 def stacked(parts: Sequence[Coded]) -> Coded:
     """The columns end to end."""
     if len(parts) == 1:
@@ -65,6 +55,22 @@ def stacked(parts: Sequence[Coded]) -> Coded:
     union = coded(np.concatenate([part.texts for part in parts]))
     maps = np.split(union.codes, np.cumsum([len(part.texts) for part in parts]))
     return Coded(np.concatenate([new[part.codes] for new, part in zip(maps, parts, strict=False)]), union.texts)
+
+# %% ../../nbs/internals/io/columns.ipynb #313acebc
+def encoded(parts: Iterable[Sequence[pa.ChunkedArray]], width: int) -> list[Coded]:
+    """The columns of a table whose rows come in these parts. Their texts are whatever values Arrow holds."""
+    names: list[list[pa.Array]] = [[] for _ in range(width)]
+    codes = [[np.empty(0, np.int32)] for _ in range(width)]
+
+    def add(j: int, cells: pa.ChunkedArray) -> None:
+        chunks = pa.chunked_array([*names[j], *cells.chunks]).dictionary_encode("encode").chunks
+        codes[j] += [np.from_dlpack(chunk.indices) for chunk in chunks[len(names[j]) :]]
+        names[j] = [chunks[-1].dictionary]
+
+    for part in parts:
+        list(in_threads(partial(add, j, cells) for j, cells in enumerate(part) if len(cells)))
+    values = [own[0].to_pylist() if own else [] for own in names]
+    return [Coded(np.concatenate(codes[j]), np.fromiter(values[j], object)) for j in range(width)]
 
 # %% ../../nbs/internals/io/columns.ipynb #e5a8356c
 def cleaned(column: Coded) -> Coded:
@@ -77,8 +83,8 @@ def merged(column: Coded) -> Coded:
     texts = column.texts.tolist()
     if (keys := name_keys(texts)) is texts:
         return column
-    first: dict[str, str] = {}
-    return column.renamed(map(first.setdefault, keys, texts))
+    least = dict(sorted(zip(keys, texts, strict=True), reverse=True))
+    return column.renamed(least[key] for key in keys)
 
 # %% ../../nbs/internals/io/columns.ipynb #1323844f
 def _byte_order(keys: list[bytes]) -> np.ndarray:

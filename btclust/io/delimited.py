@@ -9,7 +9,7 @@ __all__ = []
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import partial
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -19,7 +19,6 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
-from btclust.core.kernels import in_threads
 from btclust.core.names import clean
 from btclust.io.columns import Coded, encoded
 from btclust.io.encodings import as_one_cell
@@ -44,45 +43,8 @@ class Dialect(NamedTuple):
     def split(self, line: bytes) -> list[bytes]:
         return line.split() if self.sep == " " else line.removesuffix(b"\n").split(self.sep.encode())
 
-# %% ../../nbs/internals/io/delimited.ipynb #163ea851
-_QUOTED = rb'(?<!\w)"%s"(?!\w)' % _INSIDE
-_TOP_BYTES, _TOP_LINES = 2**16, 300  # enough for rows to outvote any titles
-
-
-def top_of(text: bytes, start: int) -> bytes:
-    """The first lines from `start` on. It does not end inside quotes."""
-    ends = (line.end() for line in re.compile(rb'(?:[^\n"]++|%s|")*+\n' % _QUOTED).finditer(text, start))
-    return text[start : next((end for end in ends if end > start + _TOP_BYTES), None)]
-
-
-def _lines(top: bytes) -> list[bytes]:
-    lines = [line for line in top.split(b"\n") if line.strip()]
-    return ([line for line in lines if not line.startswith(_MARKS)] or lines)[:_TOP_LINES]
-
-
-def _agreement(lines: list[bytes], sep: str) -> tuple[float, int]:
-    """The largest share of the lines that have one number of cells, at least 2, and that number."""
-    widths = Counter(map(len, map(Dialect(sep, 0).split, lines)))
-    return max(((count / len(lines), width) for width, count in widths.items() if width > 1), default=(0, 1))
-
-
-def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
-    """The dialect of a file that starts like this, and should have `least` columns or more."""
-    lines = _lines(top if options.quotes is False else re.sub(_QUOTED, b"x", top))
-    versions = [lines] if options.quotes else [lines, _lines(top)]  # quotes may protect separators, or be mere text
-    candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
-    if options.sep or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
-        candidates = [options.sep] if options.sep else list(SEPARATORS)
-    scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
-    sep = max(scores, key=lambda sep: (scores[sep][1] >= least and scores[sep][0] >= 0.5, scores[sep][0]))
-    dialect = Dialect(sep, scores[sep][1], options.quotes)
-    if options.comment is not None:
-        mark = re.escape(options.comment.encode())
-        return dialect._replace(comment=re.compile(mark) if mark else None, marks=())
-    return dialect._replace(comment=_PROSE if sep == " " or _PROSE.match(top.lstrip()) else None)
-
 # %% ../../nbs/internals/io/delimited.ipynb #d41d05b8
-def _holds(text: memoryview, pattern: str) -> bool:
+def _holds(text: bytes | memoryview, pattern: str) -> bool:
     return pyarrow.compute.match_substring_regex(as_one_cell(text), pattern)[0].as_py()
 
 
@@ -97,28 +59,43 @@ def _grammar(dialect: Dialect) -> str:
     row = f"(({cell})({sep}({cell}))*)?"
     return rf"^{row}(\n{row})*$"
 
+# %% ../../nbs/internals/io/delimited.ipynb #3e0d9f36
+_PART_BYTES, _MOST_PARTS = 2**25, 4  # each part costs one more look at all the names so far
+Parts = Iterator[list[pa.ChunkedArray]]
 
-def _strictly(text: bytes, start: int, dialect: Dialect, wanted: Sequence[int]) -> list[pa.ChunkedArray] | None:
-    """The wanted columns of a valid table without comments; None for any other text."""
-    body, has_quotes = memoryview(text)[start:], text.find(b'"', start) >= 0
-    if dialect.comment and _holds(body, rf"(^|\n){dialect.comment.pattern.decode('latin-1')}"):
-        return None
-    if len(dialect.sep.encode()) > 1:  # pyarrow takes one byte, and no text holds this one
-        narrow = text[start:].replace(dialect.sep.encode(), b"\x1f")
-        return None if has_quotes else _strictly(narrow, 0, dialect._replace(sep="\x1f"), wanted)
-    if (has_quotes or dialect.sep == " ") and not _holds(body, _grammar(dialect)):
-        return None
+
+def _parts(text: bytes, start: int, dialect: Dialect) -> Iterator[tuple[memoryview, bool]]:
+    """Stretches of whole rows, and whether each has quotes that may enclose cells."""
+    while start < len(text):
+        end = text.find(b"\n", start + max(_PART_BYTES, len(text) // _MOST_PARTS)) + 1 or len(text)
+        has_quotes = dialect.quotes is not False and text.find(b'"', start, end) >= 0
+        if has_quotes and end < len(text) and text.count(b'"', start, end) % 2:
+            rest = re.compile(rb'%s"(?:[^"\n]++|"[^"]*+")*+\n' % _INSIDE).match(text, end)
+            end = rest.end() if rest else len(text)
+        yield memoryview(text)[start:end], has_quotes
+        start = end
+
+
+def _strictly(text: bytes, start: int, dialect: Dialect, wanted: Sequence[int]) -> Parts:
+    """The wanted columns of a valid table without comments. Any other text raises ArrowInvalid."""
+    if len(dialect.sep.encode()) > 1:  # pyarrow takes one byte
+        if b'"' in text:
+            raise pa.ArrowInvalid
+        text, start, dialect = text[start:].replace(dialect.sep.encode(), b"\x1f"), 0, dialect._replace(sep="\x1f")
     names = list(map(str, range(dialect.width)))
-    reading = pyarrow.csv.ReadOptions(use_threads=numba.get_num_threads() > 1, column_names=names)
-    parsing = pyarrow.csv.ParseOptions(delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False)
-    parsing.quote_char = False if dialect.quotes is False else '"'
     types = {names[j]: pa.string() for j in wanted}
+    reading = pyarrow.csv.ReadOptions(use_threads=numba.get_num_threads() > 1, column_names=names)
     as_typed = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False)
-    try:
-        table = pyarrow.csv.read_csv(pa.BufferReader(body), reading, parsing, as_typed)
-    except pa.ArrowInvalid:
-        return None
-    return [table[names[j]] for j in wanted]
+    for part, has_quotes in _parts(text, start, dialect):
+        has_comments = dialect.comment and _holds(part, rf"(^|\n){dialect.comment.pattern.decode('latin-1')}")
+        if has_comments or ((has_quotes or dialect.sep == " ") and not _holds(part, _grammar(dialect))):
+            raise pa.ArrowInvalid
+        parsing = pyarrow.csv.ParseOptions(
+            delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False
+        )
+        parsing.quote_char = has_quotes and '"'
+        table = pyarrow.csv.read_csv(pa.BufferReader(part), reading, parsing, as_typed)
+        yield [table[names[j]] for j in wanted]
 
 # %% ../../nbs/internals/io/delimited.ipynb #ff9a6d59
 def _cells(text: bytes, start: int, stop: int, sep: str) -> tuple[list[bytes], int, str]:
@@ -177,7 +154,7 @@ _REMARKS = {
     "ambiguous": "Kept the quotes that would swallow whole rows, in {count} of {name}; "
     "this is ambiguous, so give {yes} if they enclose one cell, or {no} if not",
 }
-_BATCH = 2**12  # rows that are held as Python objects at one time
+_BATCH = 1000  # rows that are held as Python objects at one time, and batches of them in a part
 
 
 def _full_rows(text: bytes, start: int, dialect: Dialect, name: str, notes: list[str]) -> Iterator[list[bytes]]:
@@ -203,12 +180,54 @@ def _full_rows(text: bytes, start: int, dialect: Dialect, name: str, notes: list
         notes.append(f"{note} (first at line {line_number(text, at)}).")
 
 
+def _gathered(rows: Iterator[list[bytes]], wanted: Sequence[int]) -> Parts:
+    batches = iter(lambda: list(islice(rows, _BATCH)), [])
+    arrays = ([pa.array([row[j] for row in batch], pa.string()) for j in wanted] for batch in batches)
+    while part := list(islice(arrays, _BATCH)):
+        yield list(map(pa.chunked_array, zip(*part, strict=True)))
+
+
 def parse(text: bytes, start: int, dialect: Dialect, name: str, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
     """The wanted columns of the text from byte `start` on, with a row for each record. Oddities go to `notes`."""
-    columns = _strictly(text, start, dialect, wanted)
-    if columns is None:
-        rows, batches = _full_rows(text, start, dialect, name, notes), []
-        while batch := list(islice(rows, _BATCH)):
-            batches.append([pa.array([row[j] for row in batch], pa.string()) for j in wanted])
-        columns = [pa.chunked_array([batch[j] for batch in batches], pa.string()) for j in range(len(wanted))]
-    return list(in_threads(partial(encoded, column) for column in columns))
+    with suppress(pa.ArrowInvalid):
+        return encoded(_strictly(text, start, dialect, wanted), len(wanted))
+    rows = _full_rows(text, start, dialect, name, notes)
+    return encoded(_gathered(rows, wanted), len(wanted))
+
+# %% ../../nbs/internals/io/delimited.ipynb #26aeccfd
+_QUOTED = rb'(?<!\w)"%s"(?!\w)' % _INSIDE
+_TOP_BYTES, _TOP_LINES = 2**16, 300  # enough for rows to outvote any titles
+
+
+def top_of(text: bytes, start: int) -> bytes:
+    """The first lines from `start` on. It does not end inside quotes."""
+    ends = (line.end() for line in re.compile(rb'(?:[^\n"]++|%s|")*+\n' % _QUOTED).finditer(text, start))
+    return text[start : next((end for end in ends if end > start + _TOP_BYTES), None)]
+
+
+def _lines(top: bytes) -> list[bytes]:
+    lines = [line for line in top.split(b"\n") if line.strip()]
+    return ([line for line in lines if not line.startswith(_MARKS)] or lines)[:_TOP_LINES]
+
+
+def _agreement(lines: list[bytes], sep: str) -> tuple[float, int]:
+    """The largest share of the lines that have one number of cells, at least 2, and that number."""
+    widths = Counter(map(len, map(Dialect(sep, 0).split, lines)))
+    return max(((count / len(lines), width) for width, count in widths.items() if width > 1), default=(0, 1))
+
+
+def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
+    """The dialect of a file that starts like this, and should have `least` columns or more."""
+    lines = _lines(top if options.quotes is False else re.sub(_QUOTED, b"x", top))
+    versions = [lines] if options.quotes else [lines, _lines(top)]  # quotes may protect separators, or be mere text
+    candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
+    if options.sep or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
+        candidates = [options.sep] if options.sep else list(SEPARATORS)
+    scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
+    sep = max(scores, key=lambda sep: (scores[sep][1] >= least and scores[sep][0] >= 0.5, scores[sep][0]))
+    dialect = Dialect(sep, scores[sep][1], options.quotes)
+    if options.comment is not None:
+        mark = re.escape(options.comment.encode())
+        return dialect._replace(comment=re.compile(mark) if mark else None, marks=())
+    has_comments = _PROSE.match(top.lstrip()) or any(remark == "comment" for _, _, remark in records(top, 0, dialect))
+    return dialect._replace(comment=_PROSE if has_comments or sep == " " else None)

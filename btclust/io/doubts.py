@@ -29,23 +29,24 @@ def _lookalikes(names: list[str]) -> list[tuple[str, str]]:
 
 
 def _are_lists(names: list[str], sep: str) -> bool:
+    if 5 * sum(sep in name for name in names) < len(names):
+        return False
     places = defaultdict(set)
     for name in names:
         for place, part in enumerate(name.split(sep)):
             places[part.strip()].add(place if sep in name else -1)
-    is_common = 5 * sum(sep in name for name in names) >= len(names)
-    return is_common and (sep == "|" or any(len(own) > 1 for part, own in places.items() if not part.isdecimal()))
+    return sep == "|" or any(len(own) > 1 for part, own in places.items() if not part.isdecimal())
 
 # %% ../../nbs/internals/io/doubts.ipynb #b72a53c0
 _GAPS = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N", "?", "-", "#DIV/0!", "#REF!"}
 _MOMENT = re.compile(r"(1\d{9}|[6-9]\d{8})(\d{3}){0,3}(\.\d+)?|(.*\d[ T:])?\d\d?:\d\d(:\d\d)?([-+.Z ][^:]*(:\d\d)?)?")
 _FLAGS = ({"0", "1"}, {"0.0", "1.0"}, {"false", "true"}, {"no", "yes"})
 _SAMPLE = 1000  # names that are enough to tell what kind they are
-MELT = "if the table has a column of 0 and 1 for each item, melt it first (pandas.melt) and give {} its flags"
+MELT = "if the table has a column of 0 and 1 for each item, melt it (pandas.melt) and name the flags with {}"
 
 
 def name_doubts(names: list[str], title: str, column: Column, is_prepared: bool) -> Iterator[str]:
-    """Notes on the sorted names of a mode. `is_prepared` says that it has been binned or split already."""
+    """Notes on the names of a mode. `is_prepared` says that it has been binned or split already."""
     if pairs := _lookalikes(names):
         more = f", and {len(pairs) - 1:,} more" if len(pairs) > 1 else ""
         example = f"{quoted(pairs[0][0])} and {quoted(pairs[0][1])}{more}"
@@ -79,4 +80,5 @@ def value_doubts(values: np.ndarray, threshold: float | None) -> Iterator[str]:
     if threshold is None and values.dtype.kind in "iuf" and len(ones := values[values != 0]):
         low, high = ones.min(), ones.max()
         if low < high or low < 0:
-            yield f"Counted every value but 0 as a one, from {low:g} to {high:g}; {spell('threshold')} sets the least."
+            advice = f"to count only the higher ones, give {spell('threshold')}"
+            yield f"Counted every value but 0 as a one, from {low:g} to {high:g}; {advice}."

@@ -296,13 +296,15 @@ def ordered(events: Events, options: Options, files: int) -> Events:
     if len(events.columns[0].texts) == 0:
         reason = "".join(f". {note.removesuffix('.')}" for note in events.notes if note.startswith("Dropped"))
         raise ValueError(f"{events.where} has no rows of data{reason}")
-    columns = list(map(merged, in_threads(partial(in_order, column) for column in events.columns)))
+    columns = list(in_threads(partial(in_order, merged(column)) for column in events.columns))
     prepared = [events.axis_of(column, "bin") for column in (*options.bin, *options.split)]
     notes = list(events.notes)
     for axis, j in enumerate(events.positions):
         title = _title(events.header, j)
         column = numbered(j) if title.startswith("column ") else title
-        notes += name_doubts(columns[axis].texts.tolist(), title, column, axis in prepared)
+        doubts = partial(name_doubts, title=title, column=column, is_prepared=axis in prepared)
+        if any(doubts(events.columns[axis].texts.tolist())):  # names are faster to scan in the order they were made
+            notes += doubts(columns[axis].texts.tolist())
     are_weights = all(re.fullmatch(r"1|\d+\.\d+", name) for name in columns[2].texts)
     if files > 1 and options.modes is None and events.width == 3 and FILE not in events.positions and are_weights:
         notes.append(f"If the last column is a weight and each file a layer, give {spell('value', numbered(2))}.")

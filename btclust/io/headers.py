@@ -180,18 +180,17 @@ def _with_row_names(rows: list[Row], width: int) -> list[Row]:
 def start_of(rows: list[Row], lines: list[str], width: int, sep: str, options: Options) -> Start:
     """Where the table starts among these first rows, whose texts are `lines`. A comment is an empty row."""
     names = options.column_names
-    first_event = first_row(rows, width, header=False)[0]
     if options.header is False:
-        return Start(None, None, first_event)
-    rows = _with_row_names(rows, width)
-    named = row_naming(rows, names)
-    first, is_header = first_row(rows, width, options.header) if named is None else (named, True)
-    hidden = _commented(lines[:first_event], width, sep, names) if named is None else None
+        return Start(None, None, first_row(rows, width, header=False)[0])
+    padded = _with_row_names(rows, width)
+    named = row_naming(padded, names)
+    first, is_header = first_row(padded, width, options.header) if named is None else (named, True)
+    hidden = _commented(lines[:first], width, sep, names) if named is None else None
     if hidden and (not is_header or row_naming([hidden[0]], names) == 0):
-        return Start(*hidden, first_event)
+        return Start(*hidden, first_row(rows, width, header=False)[0])
     if not is_header:
-        return Start(None, None, max(first, first_event), undecided=is_header is None)
-    header = [re.sub(r"^[#%]\s*(?=\w)", "", rows[first][0]), *rows[first][1:]]
+        return Start(None, None, first, undecided=is_header is None)
+    header = [re.sub(r"^[#%]\s*(?=\w)", "", padded[first][0]), *padded[first][1:]]
     body = first + 1
     while body < len(rows) and (not any(rows[body]) or (body == first + 1 and is_ornament(rows, body))):
         body += 1

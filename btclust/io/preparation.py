@@ -28,7 +28,7 @@ from btclust.io.tables import Table
 def _mirrored(events: Events) -> Events:
     rows, columns, slices = events.columns
     if rows.texts.dtype == object:
-        both = merged(in_order(stacked([rows, columns])))
+        both = in_order(merged(stacked([rows, columns])))
     else:
         names = np.union1d(rows.texts, columns.texts)
         codes = [np.searchsorted(names, side.texts)[side.codes] for side in (rows, columns)]

@@ -25,8 +25,8 @@ from typing import Any
 # %% ../../nbs/internals/io/sources.ipynb #71157627
 _KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\xd0\xcf\x11\xe0": "xls"}
 _TEXT_KINDS = {  # the endings of their names, and how they start
-    "tns": ("tns", rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]"),
-    "json": ("", rb'\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,)'),
+    "tns": (r"tns|tns\.\w+", rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]"),
+    "json": ("jsonl|ndjson", rb'((#|//|```).*\s+)*+(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,))'),
     "rdf": ("nt|nq|ttl|trig", rb"(#.*\s+)*+((?i:@?(prefix\s+\S*:|base)\s*<)|(<\w+:\S*>|_:\S+)\s+<\w+:\S*>\s.*\.\s*\n)"),
     "mpx": (
         "mpx",
@@ -62,7 +62,7 @@ class Source:
                 return kind
         top = self.data[:8192].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")  # in any UTF
         for kind, (endings, start) in _TEXT_KINDS.items():
-            if re.match(start, top) or (endings and re.search(rf"\.({endings})(\.\w+)?$", self.name.lower())):
+            if re.match(start, top) or re.search(rf"\.({endings})(\.gz|\.bz2|\.xz)?$", self.name.lower()):
                 return kind
         return "text"
 

@@ -137,7 +137,11 @@ def _arrow_columns(table: pa.Table) -> list[Coded]:
 
     with suppress(pa.ArrowNotImplementedError):
         if not any(isinstance(kind, pa.BaseExtensionType) for kind in table.schema.types):
-            return [encoded(column, as_texts) for column in table.columns]
+            plain = [
+                column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
+                for column in table.columns
+            ]
+            return [column.renamed(as_texts(column.texts)) for column in encoded([plain], len(plain))]
     cells = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         is_of_pandas = getattr(column.type, "extension_name", "").startswith("pandas.")  # periods and intervals
@@ -181,16 +185,16 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
         names = [".".join(path) for path in dict.fromkeys(_paths(items))]
         return len(names) >= least and (row_naming([names], options.column_names) == 0 or not options.column_names)
 
-    lists, kinds = dict(_lists_in(document)), set(map(type, document.values()))
+    lists = dict(_lists_in(document))
     chosen = [key for key, items in lists.items() if fits(items) or isinstance(items[0], list)]
-    chosen = [options.variable] if options.variable else ["data"] if "schema" in document and lists else chosen
+    if options.variable or ("schema" in document and "data" in lists):
+        chosen = [options.variable or "data"]
     if len(chosen) > 1 or (chosen and chosen[0] not in lists):
         raise ValueError(f"say which records of {where} to read: {spell('variable')} chooses among {listed(lists)}")
     if chosen:
-        header = document.get("columns")
-        return (
-            [header, *lists["data"]] if chosen == ["data"] and header and not any(_paths(header)) else lists[chosen[0]]
-        )
+        has_header = "columns" in document and isinstance(lists[chosen[0]][0], list) and "columns" not in lists
+        return [document["columns"], *lists[chosen[0]]] if has_header else lists[chosen[0]]
+    kinds = set(map(type, document.values()))
     if kinds == {dict} and not all(key.isdecimal() for item in document.values() for key in item):
         return [
             item if key.isdecimal() and len(item) >= least else {"key": key} | item for key, item in document.items()
@@ -199,19 +203,25 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
         return pd.DataFrame(document, dtype=object).to_dict("records")
     return [document]
 
+# %% ../../nbs/internals/io/structured.ipynb #e875ad0a
+_BETWEEN = re.compile(r"(?:[\s,]|(?:#|//|```).*)*+")  # documents, where comments may stand too
+
+
+def _documents(text: str, where: str) -> Iterator[Any]:
+    decoder, end = json.JSONDecoder(strict=False), 0
+    while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
+        try:
+            document, end = decoder.raw_decode(text, gap.end())
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{where} is not valid JSON: {error}; if it is a table, give {spell('sep')}") from None
+        yield document
+
 
 def _open_json(source: Source, options: Options, least: int) -> Table:
     data, notes = as_utf8(source, options.encoding)
-    text, end, items = data.decode(), 0, []
-    decoder, next_document = json.JSONDecoder(strict=False), re.compile(r"[^\s,]")
-    try:
-        while start := next_document.search(text, end):
-            document, end = decoder.raw_decode(text, start.start())
-            items.append(document)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{source.name} is not valid JSON: {error}") from None
+    items = list(_documents(data.decode(), source.name))
     if len(items) == 1:
-        items = _records_in(document, options, least, source.name) if isinstance(document, dict) else items[0]
+        items = _records_in(items[0], options, least, source.name) if isinstance(items[0], dict) else items[0]
     if not isinstance(items, list) or not all(isinstance(item, dict | list | None) for item in items):
         raise ValueError(f"{source.name} holds plain values, where records or rows should be")
     if items and all(isinstance(item, list) and not {dict, list} & set(map(type, item)) for item in items):
@@ -221,6 +231,9 @@ def _open_json(source: Source, options: Options, least: int) -> Table:
     return _open_records(source, "JSON", items, notes)
 
 # %% ../../nbs/internals/io/structured.ipynb #280bf2d8
+_RANDOM_LABEL = r"_:[0-9a-f]{16,}"
+
+
 def _open_rdf(source: Source, options: Options, least: int) -> Table:
     text, notes = as_utf8(source, options.encoding)
     oxigraph = _library("pyoxigraph", "rdf", source)
@@ -231,12 +244,13 @@ def _open_rdf(source: Source, options: Options, least: int) -> Table:
             cells += [sys.intern(str(term)) for term in (quad.subject, quad.predicate, quad.object)]
     except SyntaxError as error:
         raise ValueError(f"{source.name} is not valid RDF: {' '.join(str(error.msg).split())}") from None
-    terms, labels = coded(cells), {label.decode(): label.decode() for label in re.findall(rb"_:[0-9a-f]{16,}", text)}
+    labels = {label.decode(): label.decode() for label in re.findall(_RANDOM_LABEL.encode(), text)}
 
     def relabelled(match: re.Match[str]) -> str:
         return labels.setdefault(match[0], f"_:{source.short_name}#{len(labels) + 1}")
 
-    terms = terms.renamed(re.sub(r"_:[0-9a-f]{16,}", relabelled, term) for term in terms.texts)
+    terms = coded(cells)
+    terms = terms.renamed(re.sub(_RANDOM_LABEL, relabelled, term) for term in terms.texts)
     columns = [terms.take(slice(j, None, 3)) for j in range(3)]
     return Table(
         source, "RDF", ["subject", "predicate", "object"], 3, lambda wanted: [columns[j] for j in wanted], notes
@@ -272,6 +286,9 @@ def _open_mpx(source: Source, options: Options, least: int) -> Table:
         items.append({"from": first, "to": second, "layer": layer} | extra)
     return _open_records(source, "multinet edges", items, notes)
 
+# %% ../../nbs/internals/io/structured.ipynb #3e20dc22
+_ONLY_IRIS = re.compile(rb"(?:(?:(?:<\S*>|_:\S+)[ \t]+){3}\.\s*+|#.*\s*+)*+")
+
 
 def open_table(source: Source, options: Options, least: int = 3) -> Table:
     """Open a table of any kind, which should have `least` columns or more."""
@@ -282,6 +299,3 @@ def open_table(source: Source, options: Options, least: int = 3) -> Table:
     is_plain = source.kind == "rdf" and not find_spec("pyoxigraph") and _ONLY_IRIS.fullmatch(source.data)
     opener = {"json": _open_json, "rdf": _open_rdf, "mpx": _open_mpx}.get(source.kind, open_text)
     return (open_text if options.sep or is_plain else opener)(source, options, least)
-
-
-_ONLY_IRIS = re.compile(rb"(?:(?:(?:<\S*>|_:\S+)[ \t]+){3}\.\s*+|#.*\s*+)*+")  # such N-Triples are a table of text too

@@ -78,10 +78,12 @@ def _doubts(text: bytes, start: int, rows: int, dialect: Dialect) -> Iterator[st
     if dialect.quotes is None and b'"' in text and text.count(b"\n", start, -1) >= rows > 0:
         advice = f"if their quotes are part of the names, give {spell('quotes', False)}"
         yield f"Kept quoted cells that run over several lines; {advice}."
-    for mark in b"#%" if dialect.marks and text.find(b"#", start) + text.find(b"%", start) >= 0 else b"":
-        at = text.find(b"\n%c" % mark, max(start - 1, 0)) + 1
-        if at and (cells := next(records(text, at, dialect))[1]):
-            advice = f"if they are comments, give {spell('comment', chr(mark))}"
+    for mark in "#%" if dialect.marks else "":
+        if text.find(mark.encode(), start) < 0:  # one byte is much faster to look for than two
+            continue
+        at = start if text.startswith(mark.encode(), start) else text.find(b"\n" + mark.encode(), start) + 1 or -1
+        if at >= 0 and (cells := next(records(text, at, dialect))[1]):
+            advice = f"if they are comments, give {spell('comment', mark)}"
             yield f"Read lines such as {quoted(as_row(cells)[0])} as data; {advice}."
 
 # %% ../../nbs/internals/io/tables.ipynb #b1cdaaea

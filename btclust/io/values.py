@@ -164,7 +164,8 @@ def _from_numbers(texts: np.ndarray, numbers: np.ndarray, unit: str, notes: list
         if in_our_era and not np.isnat(times := _parsed(texts, form)).any():
             notes.append(f"digits read as {form}")
             return times
-    is_coarse = (numbers == numbers.round(3 if np.ptp(numbers) > 366 else 0)).all()  # or years apart, and nearly so
+    decimals = 3 if np.ptp(numbers) > 366 else 0  # nobody logs years of events to the nearest thousandth of a day
+    is_coarse = (numbers == numbers.round(decimals)).all()
     for clock, (low, high, length, origin) in _CLOCKS.items():
         if low <= np.median(numbers) <= high and (not origin or low / 2 <= numbers.min() <= numbers.max() <= high):
             if origin and unit == "hour" and is_coarse:
@@ -189,7 +190,8 @@ def _completed(texts: np.ndarray, unit: str | float) -> np.ndarray:
             dates[i] = (date[2], date[1], "00")
         elif date := _PARTIAL.fullmatch(text):
             dates[i] = date.groups("")
-    if not any(day for _, _, day in dates.values()):  # years, months or mere numbers
+    has_gaps = isinstance(unit, str) and any(re.search(r"[^-\d]", year + month) for year, month, _ in dates.values())
+    if not has_gaps and not any(day for _, _, day in dates.values()):  # years, months or mere numbers
         return texts
     texts = texts.copy()
     for i, parts in dates.items():
