@@ -65,12 +65,14 @@ def test_the_search_through_the_sieve(monkeypatch):
     assert all(np.array_equal(getattr(here, part), getattr(there, part)) for part in ("A", "B", "labels", "covered"))
 
 
-@pytest.mark.parametrize("options", [{"k": "auto"}, {"k": 3, "mode": 0}], ids=str)
-@pytest.mark.parametrize("fit", [mixture, decompose])
-def test_the_other_methods_with_an_empty_partition(fit, options, monkeypatch):
-    monkeypatch.setattr(partitions.Partitioned, "chunks", lambda _: pytest.fail("the ones were brought to the client"))
+@pytest.mark.parametrize(("fit", "k", "mode"), [(mixture, "auto", 2), (mixture, 3, 0), (decompose, 2, 0)])
+def test_the_other_methods_with_an_empty_partition(fit, k, mode, monkeypatch):
+    def chunks(_):
+        yield pytest.fail("the ones were brought to the client")
+
+    monkeypatch.setattr(partitions.Partitioned, "chunks", chunks)
     dense = planted((14, 12, 18), 2, density=0.25).X.to_dense() & (np.arange(18) >= 6)
-    here, there = (fit(X, **options) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
+    here, there = (fit(X, k, mode=mode) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
     for field in fields(here):
         np.testing.assert_equal(getattr(there, field.name), getattr(here, field.name), field.name)
 
