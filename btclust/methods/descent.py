@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/internals/methods/descent.ipynb #51db0c0a
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,55 +14,104 @@ from btclust.core.kernels import Ints
 from btclust.methods.blend import Floats, lead, weakest
 from btclust.methods.sweeps import Fit, Sample
 
-# %% ../../nbs/internals/methods/descent.ipynb #61c8c887
-def ungrouped(sample: Sample) -> Floats:
-    """Each slice's score when all are in one cluster."""
-    fit = Fit(sample, np.zeros(sample.slices, np.int64), 1)
-    fit.learn(20)
-    fit.sweep(np.arange(sample.slices))
-    return fit.scores[:, 0]
+# %% ../../nbs/internals/methods/descent.ipynb #85bdb0e2
+_SPARE = 4  # clusters beyond twice those wanted, so that even k = 2 has some to choose from
+_MOST_SPARE = 32  # each has to be dissolved, which takes a pass over all the scores
+_STEPS_OF_EM = 3  # before each sweep; the weights change slowly
+_LEAST_TO_SPLIT = 4  # slices: one alone in its cluster has nobody to be predicted by
 
 
-def settle(fit: Fit, sweeps: int, rng: np.random.Generator) -> None:
-    for _ in range(sweeps):
-        fit.learn(3)
-        if fit.sweep(rng.permutation(fit.sample.slices)) <= fit.sample.slices // 300:
-            break
+class Descent:
+    """The search for clusters in one sample. `step` is called after each sweep."""
 
+    def __init__(self, sample: Sample, step: Callable[[], object] = lambda: None) -> None:
+        self.sample, self.step = sample, step
+        fit = Fit(sample, np.zeros(sample.slices, np.int64), 1)
+        fit.learn(10 * _STEPS_OF_EM)
+        fit.sweep(np.arange(sample.slices))
+        self.alone = fit.scores[:, 0]  # each slice's score when there are no groups
 
-def descend(sample: Sample, k: int, alone: Floats, rng: np.random.Generator) -> Iterator[Fit]:
-    k += min(k + 4, 24, (sample.slices - k + 1) // 2)
-    fit = Fit(sample, rng.permutation(sample.slices) % k, k)
-    fit.sweep(rng.permutation(sample.slices))
-    settle(fit, 4, rng)
-    yield fit
-    while fit.k > 1:
-        fit.dissolve(weakest(fit.scores, fit.labels, alone))
-        settle(fit, 1, rng)
-        yield fit
+    def sweep(self, fit: Fit, rng: np.random.Generator, slices: Ints | None = None) -> int:
+        fit.learn(_STEPS_OF_EM)
+        self.step()
+        return fit.sweep(rng.permutation(self.sample.slices if slices is None else slices))
 
-
-def best_fit(sample: Sample, k: int, alone: Floats, rng: np.random.Generator, step: Callable[[], object]) -> Fit:
-    def run() -> Fit:
-        for fit in descend(sample, k, alone, rng):
-            step()
-            if fit.k == k:
-                break
-        settle(fit, 8, rng)
+    def scattered(self, k: int, rng: np.random.Generator) -> Fit:
+        """More than k clusters, grown from a random assignment."""
+        k += min(k + _SPARE, _MOST_SPARE, (self.sample.slices - k + 1) // 2)
+        fit = Fit(self.sample, rng.permutation(self.sample.slices) % k, k)
+        fit.sweep(rng.permutation(self.sample.slices))  # with even weights: random clusters would teach bad ones
+        self.sweep(fit, rng)
         return fit
 
-    runs = np.clip(300_000 // len(sample.owners), 1, 6)
-    return max((run() for _ in range(runs)), key=lambda fit: lead(fit.scores, fit.labels, alone))
+    def split(self, fit: Fit, rng: np.random.Generator) -> Fit:
+        """More clusters, grown from random halves of these: one for each cluster, then more for the largest."""
+        labels, k = fit.labels.copy(), fit.k
+        waiting = np.argsort(fit.ones, kind="stable").tolist()
+        for _ in range(min(k + _SPARE, _MOST_SPARE)):
+            c = waiting.pop() if waiting else np.bincount(labels, self.sample.sizes).argmax()
+            members = np.flatnonzero(labels == c)
+            if len(members) >= _LEAST_TO_SPLIT:
+                labels[rng.permutation(members)[::2]] = k
+                k += 1
+        halves = Fit(self.sample, labels, k, fit.blend)
+        self.sweep(halves, rng)
+        self.sweep(halves, rng)
+        return halves
+
+    def shrink(self, fit: Fit, k: int, rng: np.random.Generator) -> None:
+        """Dissolve half of the clusters beyond k, sweep those that took in their members, and so on."""
+        while fit.k > k:
+            moved = [fit.dissolve(weakest(fit.scores, fit.labels, self.alone)) for _ in range((fit.k - k + 1) // 2)]
+            self.sweep(fit, rng, np.flatnonzero(np.isin(fit.labels, fit.labels[np.concatenate(moved)])))
+
+# %% ../../nbs/internals/methods/descent.ipynb #d1a8d7df
+_MOST_SWEEPS = 8  # at the end of a run
+_SETTLED = 0.01  # the share of the slices that may still move in the last sweep
+_ONES_OF_ALL_RUNS = 250_000
+_MOST_RUNS = 6
 
 
-def choose_k(
-    sample: Sample, alone: Floats, rng: np.random.Generator, step: Callable[[], object]
-) -> tuple[int, Ints, Floats]:
-    most, savings = max(1, min(30, sample.slices // 2)), []
-    for fit in descend(sample, most, alone, rng):
-        step()
-        if fit.k <= most:
-            savings.append((fit.scores[np.arange(sample.slices), fit.labels] - alone).sum())
-    curve = np.array([0, *savings[-2::-1]]) / len(sample.owners) / np.log(2)
-    k = int(np.argmax(curve >= 0.9 * curve.max())) + 1 if curve.max() > 0.02 else 1
-    return k, np.arange(1, most + 1), curve
+def _run(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
+    fit = descent.scattered(k, rng)
+    descent.shrink(fit, k, rng)
+    fit = descent.split(fit, rng)
+    descent.shrink(fit, k, rng)
+    for _ in range(_MOST_SWEEPS):
+        if descent.sweep(fit, rng) <= _SETTLED * descent.sample.slices:
+            break
+    return fit
+
+
+def best_fit(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
+    """k clusters: those with the greatest lead, of as many runs as the sample's size allows."""
+    runs = np.clip(_ONES_OF_ALL_RUNS // len(descent.sample.owners), 1, _MOST_RUNS) if k > 1 else 1
+    return max(
+        (_run(descent, k, rng) for _ in range(runs)), key=lambda fit: lead(fit.scores, fit.labels, descent.alone)
+    )
+
+# %% ../../nbs/internals/methods/descent.ipynb #81cf994b
+MOST_CLUSTERS = 30
+
+
+def curve(descent: Descent, rng: np.random.Generator):
+    sample = descent.sample
+    most = max(1, min(MOST_CLUSTERS, sample.slices // 2))
+    fit = descent.scattered(most // 2 + 1, rng)
+    fit = descent.split(fit, rng)
+    out = np.zeros((most, 3))
+    for k in range(min(most, fit.k), 1, -1):
+        descent.shrink(fit, k, rng)
+        descent.sweep(fit, rng)
+        own = fit.scores[np.arange(sample.slices), fit.labels]
+        out[k - 1] = (
+            (own - descent.alone).sum(),
+            (np.logaddexp.reduce(fit.scores, axis=1) - descent.alone).sum(),
+            lead(fit.scores, fit.labels, descent.alone),
+        )
+    return out / len(sample.owners) / np.log(2)
+
+
+def choose_k(descent: Descent, rng: np.random.Generator) -> tuple[int, Floats]:
+    savings = curve(descent, rng)[:, 0]
+    return int(np.argmax(savings >= 0.9 * savings.max())) + 1 if savings.max() > 0.02 else 1, savings

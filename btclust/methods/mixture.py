@@ -13,16 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from btclust.core.counting import Counts, Layout, check_indices
+from btclust.core.counting import Layout, check_indices
 from btclust.core.inputs import Names, check_k, generator
 from btclust.core.kernels import Bools, Ints, progress
 from btclust.core.results import Result, SamePlaces, aligned, blocks_of, changed, factors, names_of, on_slices
+from btclust.core.sets import Counts
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, store_of, transposed
 from btclust.methods.blend import TERMS, Floats
-from btclust.methods.descent import best_fit, choose_k, ungrouped
+from btclust.methods.descent import Descent, best_fit, choose_k
 from btclust.methods.reasons import Reason, best_blocks, reasons_of
 from btclust.methods.sample import BATCH, SIDE, sample_of, sampling_rule, scrambled, slice_starts, whole_slices
-from btclust.methods.sweeps import Sample, feature_keys, features_of, lines_among, score_new
+from btclust.methods.sweeps import Sample, feature_keys, features_of, lines_among, numbered, score_new
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 # %% ../../nbs/internals/methods/mixture.ipynb #cb6b007d
 def _cell_counts(coords: Ints, labels: Ints, k: int) -> Ints:
     """The lines (row, column, cluster, count), for ones with these labels."""
-    cells, places = np.unique(coords[:, 0] * SIDE + coords[:, 1], return_inverse=True)
+    cells, places = numbered(coords[:, 0] * SIDE + coords[:, 1])
     entries, counts = np.unique(places * k + labels, return_counts=True)
     return np.column_stack([*np.divmod(cells[entries // k], SIDE), entries % k, counts])
 
@@ -253,14 +254,14 @@ def mixture(X: Any, k: int | str = "auto", *, mode: int | str = 2, random_state:
     chosen, cap = sampling_rule(store_of(tensor).ones, sampling)
     coords = sample_of(store_of(tensor), chosen, cap)
     sample = Sample(coords)
-    alone = ungrouped(sample)
 
     ks, savings = np.empty(0, np.int64), np.empty(0)
-    with progress("mixture", "steps") as step:
+    with progress("mixture", "sweeps") as step:
+        descent = Descent(sample, step)
         if wanted is None:
-            wanted, ks, savings = choose_k(sample, alone, choosing, step)
-        fit = best_fit(sample, min(wanted, sample.slices), alone, fitting, step)
-    fit.sweep(np.arange(sample.slices), move=False)
+            wanted, savings = choose_k(descent, choosing)
+            ks = np.arange(1, len(savings) + 1)
+        fit = best_fit(descent, min(wanted, sample.slices), fitting)
 
     order = np.argsort(-fit.ones, kind="stable")
     labels = np.argsort(order)[fit.labels]
@@ -268,7 +269,7 @@ def mixture(X: Any, k: int | str = "auto", *, mode: int | str = 2, random_state:
     shares = (np.bincount(labels, minlength=wanted) + 0.5) / (sample.slices + wanted / 2)
     sampled = sample.slices if len(coords) < tensor.nnz else 0
     scores, blend = fit.scores[:, order], fit.blend
-    del coords, sample, fit
+    del coords, sample, descent, fit
 
     A, B = factors(best_blocks(counts, wanted), tensor.shape)
     none = np.empty(0, np.int64)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Blocks, Sets
 from btclust.core.kernels import Bools, Ints
+from btclust.core.sets import Blocks, Sets
 from btclust.methods.blend import Floats
+from btclust.methods.sweeps import numbered
 
 # %% ../../nbs/internals/methods/reasons.ipynb #a844d9ce
 def surprise(inside: Floats, ones: float, expected: Floats) -> Floats:
@@ -51,17 +52,18 @@ class Profile(NamedTuple):
 
 def profiles(counts: Ints, k: int) -> Iterator[Profile]:
     """The profile of each cluster."""
-    used = [np.unique(counts[:, axis], return_inverse=True) for axis in range(2)]
+    used = [numbered(counts[:, axis]) for axis in range(2)]
     shares = [np.bincount(places, counts[:, 3]) / counts[:, 3].sum() for _, places in used]
     for c in range(k):
         cells, sides = np.flatnonzero(counts[:, 2] == c), []
         for (lines, places), share in zip(used, shares, strict=True):
-            own, own_places = np.unique(places[cells], return_inverse=True)
+            own, own_places = numbered(places[cells])
             sides.append(Side(lines[own], own_places, share[own], naming_costs(len(own), len(lines))))
         yield Profile(tuple(sides), counts[cells, 3])
 
 # %% ../../nbs/internals/methods/reasons.ipynb #72c70eeb
 _MOST_TURNS = 12  # most blocks settle within six
+_LEAST_GAIN = 1e-6  # nats: anything less is rounding
 
 
 def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools]:
@@ -74,30 +76,29 @@ def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools
     chosen[order[: worths.argmax() + 1]] = True
     return worths.max(), chosen
 
-
-def _alternate(profile: Profile, axis: int, across: Bools) -> tuple[float, dict[int, Bools]]:
-    best, masks = -np.inf, {1 - axis: across}
-    for _ in range(_MOST_TURNS):
-        worth, chosen = _best_side(profile, axis, masks[1 - axis])
-        if worth <= best:
-            break
-        best, masks[axis] = worth, chosen
-        axis = 1 - axis
-    return best, masks
-
 # %% ../../nbs/internals/methods/reasons.ipynb #477545b1
 def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     rows, columns = profile.sides
     if len(profile.counts) == 0:
         return rows.lines, columns.lines
-    expected = rows.shares[rows.places] * columns.shares[columns.places]
-    top = surprise(profile.counts.astype(float), profile.counts.sum(), expected).argmax()
+    top = np.argmax(
+        profile.counts
+        * np.log(profile.counts / profile.counts.sum() / rows.shares[rows.places] / columns.shares[columns.places])
+    )
     starts = [
         (0, np.ones(len(columns.lines), bool)),
         (1, np.ones(len(rows.lines), bool)),
         (0, np.arange(len(columns.lines)) == columns.places[top]),
     ]
-    _, masks = max((_alternate(profile, *start) for start in starts), key=lambda found: found[0])
+    trials = [(*_best_side(profile, axis, across), axis, across) for axis, across in starts]
+    best, chosen, axis, across = max(trials, key=lambda trial: trial[0])
+    masks = {axis: chosen, 1 - axis: across}
+    for _ in range(_MOST_TURNS):
+        axis = 1 - axis
+        worth, chosen = _best_side(profile, axis, masks[1 - axis])
+        if worth <= best + _LEAST_GAIN:
+            break
+        best, masks[axis] = worth, chosen
     return rows.lines[masks[0]], columns.lines[masks[1]]
 
 

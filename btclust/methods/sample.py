@@ -12,8 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from btclust.core.counting import Layout, starts_of
+from btclust.core.counting import Layout
 from btclust.core.kernels import Bools, Ints, batches
+from btclust.core.sets import starts_of
 
 # %% ../../nbs/internals/methods/sample.ipynb #ec6f54d0
 BATCH = 2**17  # ones: enough to hide NumPy's overheads, and few enough for the processor's cache
@@ -43,16 +44,21 @@ def whole_slices(part: Layout, size: int = BATCH) -> Iterator[Ints]:
 
 # %% ../../nbs/internals/methods/sample.ipynb #a1ae0914
 SIDE = 2**27  # more than any index, so that `row * SIDE + column` names a cell
+_HASH_BITS = 27  # leaves 36 bits, for the slices of a batch and the positions in it
 
 
 def scrambled(coords: Ints, cap: int) -> Ints:
     """A batch of whole slices, each in the order of its cells' hashes and cut off after `cap` ones."""
     starts = slice_starts(coords)
     places = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    positions = np.arange(len(coords))
     hashes = (coords[:, 0] * SIDE + coords[:, 1] + 1).astype(np.uint64) * 0x9E3779B97F4A7C15
     hashes = (hashes ^ (hashes >> 29)) * 0xBF58476D1CE4E5B9
-    order = np.argsort((places.astype(np.uint64) << 46) | (hashes >> 18))  # a batch has under 2**18 slices
-    return coords.take(order[np.arange(len(order)) - starts[places] < cap], axis=0)
+    # Sorting numbers is much faster than finding their order, so each carries its slice, its hash and its position.
+    bits = len(coords).bit_length()
+    packed = (((places << _HASH_BITS) | (hashes >> (64 - _HASH_BITS)).astype(np.int64)) << bits) | positions
+    order = np.sort(packed) & (2**bits - 1)
+    return coords.take(order[positions - starts[places] < cap], axis=0)
 
 # %% ../../nbs/internals/methods/sample.ipynb #df96cba2
 MOST_ONES = 2_000_000  # a fit on so many takes seconds, and some hundreds of megabytes

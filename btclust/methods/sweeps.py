@@ -12,8 +12,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from btclust.core.kernels import Ints, leaf_kernel
+from btclust.core.sets import starts_of
 from btclust.methods.blend import TERMS, Floats, score_slice
 from btclust.methods.sample import SIDE, slice_starts
+
+# %% ../../nbs/internals/methods/sweeps.ipynb #aee67bb1
+@leaf_kernel
+def _number(keys: Ints, shift: int, slots: Any, distinct: Ints, places: Ints) -> int:
+    count = 0
+    for position, key in enumerate(keys):
+        slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(shift))
+        while slots[slot] and distinct[slots[slot] - 1] != key:
+            slot = (slot + 1) & (len(slots) - 1)
+        if slots[slot] == 0:
+            distinct[count] = key
+            count += 1
+            slots[slot] = count
+        places[position] = slots[slot] - 1
+    return count
+
+
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, and where each key stands among them."""
+    bits = len(keys).bit_length() + 1  # the table stays under half full
+    distinct, places = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    count = _number(np.array(keys, np.int64), 64 - bits, np.zeros(2**bits, np.int32), distinct, places)
+    return distinct[:count].copy(), places
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #edb47d6d
 ANY = SIDE - 1  # in a key, stands for any row or any column
@@ -52,7 +76,7 @@ def features_of(coords: Ints) -> Features:
     places = np.empty((3, len(coords)), np.uint32)
     earlier, within = np.empty((2, 3, len(coords)), np.int32)
     for kind, every_key in enumerate(feature_keys(coords[:, 0], coords[:, 1])):
-        distinct, features = np.unique(every_key, return_inverse=True)
+        distinct, features = numbered(every_key)
         _count_repeats(starts, features, np.zeros(len(distinct), np.int64), earlier[kind], within[kind])
         places[kind] = features + len(keys)
         keys = np.concatenate([keys, distinct])
@@ -99,15 +123,14 @@ def _sweep(
                 product[c] = members[c] + 0.5
                 scores[t, c] = 0
             score_slice(places[first:stop], facts[first:stop], w, table, scale, product, scores[t])
-            if move and (label < 0 or members[label] > 0):
-                label = max(label, 0)
+            if move and members[label] > 0:
                 for c in range(k):
                     if scores[t, c] > scores[t, label]:
                         label = c
                 labels[t] = label
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #a72d30b9
-_ONES_FOR_WEIGHTS = 2**13
+_ONES_FOR_WEIGHTS = 2**12
 
 
 class Sample:
@@ -138,16 +161,22 @@ _LEAST_WEIGHT = 1e-4
 class Fit:
     """A sample's slices in k clusters. `scores` has the held-out log-likelihoods of the last sweep."""
 
-    def __init__(self, sample: Sample, labels: Ints, k: int) -> None:
+    def __init__(self, sample: Sample, labels: Ints, k: int, blend: Floats | None = None) -> None:
         self.sample, self.labels, self.k = sample, labels, k
-        self.blend = np.full(len(TERMS), 1 / len(TERMS))
-        entries = sample.places * np.int64(k) + labels[sample.owners, None]
+        self.blend = np.full(len(TERMS), 1 / len(TERMS)) if blend is None else blend.copy()
         self.table = np.zeros((sample.lines, k), np.float32)
-        np.add.at(self.table.ravel(), entries.ravel(), np.float32(1))
-        self.table[0] = 0
-        self.ones = np.bincount(labels[sample.owners], minlength=k)
-        self.members = np.bincount(labels, minlength=k)
         self.scores = np.zeros((sample.slices, k))
+        self._count_in(np.arange(sample.slices))
+
+    def _count_in(self, slices: Ints) -> None:
+        sample = self.sample
+        sizes = sample.sizes[slices]
+        ones = np.arange(sizes.sum()) + np.repeat(sample.starts[slices] - starts_of(sizes)[:-1], sizes)
+        entries = sample.places.take(ones, axis=0).T * np.int64(self.k) + np.repeat(self.labels[slices], sizes)
+        np.add.at(self.table.ravel(), entries.ravel("K"), np.float32(1))
+        self.table[0] = 0
+        self.ones = np.bincount(self.labels, sample.sizes, self.k).astype(np.int64)
+        self.members = np.bincount(self.labels, minlength=self.k)
 
     def sweep(self, order: Ints, move: bool = True) -> int:
         """Score these slices in turn, and move each to its best cluster. Returns how many moved."""
@@ -162,19 +191,21 @@ class Fit:
         """Improve the blend's weights by so many steps of EM."""
         terms = _terms(self)
         for _ in range(steps if terms.size else 0):
-            parts = terms * self.blend[:, None]  # sums, not matrix products, whose last bits vary with BLAS's threads
-            self.blend = np.maximum((parts / parts.sum(axis=0)).mean(axis=1), _LEAST_WEIGHT)
+            lifts = np.einsum("h,hx->x", self.blend, terms)  # not `@`, whose last bits vary with BLAS's threads
+            credit = self.blend * np.einsum("hx,x->h", terms, 1 / lifts) / len(lifts)
+            self.blend = np.maximum(credit, _LEAST_WEIGHT)
         self.blend /= self.blend.sum()
 
-    def dissolve(self, c: int) -> None:
-        """Drop cluster c, and move its members to their best clusters among the rest."""
+    def dissolve(self, c: int) -> Ints:
+        """Drop cluster c, and move each of its members to its runner-up. Returns those members."""
         orphans = np.flatnonzero(self.labels == c)
-        self.labels = np.where(self.labels == c, -1, self.labels - (self.labels > c))
-        kept = np.delete(np.arange(self.k), c)
         self.k -= 1
-        self.ones, self.members = self.ones[kept], self.members[kept]
-        self.table, self.scores = self.table.take(kept, axis=1), self.scores.take(kept, axis=1)
-        self.sweep(orphans)
+        self.table = np.ascontiguousarray(np.delete(self.table, c, axis=1))
+        self.scores = np.ascontiguousarray(np.delete(self.scores, c, axis=1))
+        self.labels = self.labels - (self.labels > c)
+        self.labels[orphans] = self.scores[orphans].argmax(axis=1)
+        self._count_in(orphans)
+        return orphans
 
 
 def _terms(fit: Fit) -> Floats:
