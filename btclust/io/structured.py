@@ -38,7 +38,7 @@ from btclust.io.tables import Table, open_text
 def _typed(cell: Any) -> Any:
     if isinstance(cell, str):  # JSON can spell a zero byte, and half a character
         return cell.replace("\0", "").encode(errors="backslashreplace").decode()
-    if cell is None or cell != cell:
+    if cell is None or cell != cell or cell == {}:
         return ""
     return cell.isoformat(" ").removesuffix(" 00:00:00") if isinstance(cell, datetime.datetime) else cell
 
