@@ -132,6 +132,7 @@ def test_xarray_keeps_its_names(wrap):
 
 def test_xarray_without_usable_coordinates():
     assert BoolTensor.from_dense(xarray.DataArray(TOY, dims=MODES)).names is None
+    assert BoolTensor.from_dense(xarray.Variable(MODES, TOY)).nnz == TOY.sum()
     with pytest.warns(UserWarning, match="'month' repeat"):
         X = BoolTensor.from_dense(xarray.DataArray(TOY, {"dest": list("abcdef"), "month": [1] * 5}, MODES))
     assert X.names[0].tolist() == list("abcdef") and X.names[1].tolist() == list(range(5))

@@ -131,7 +131,7 @@ def _nonzero(array: Any) -> Ints:
 # %% ../../nbs/internals/core/inputs.ipynb #8a16f0b9
 def labelled_parts(array: Any) -> tuple[Any, list[Any] | None, tuple[str, ...]]:
     """The array inside a `DataArray`, the names along each of its dimensions, and the names of these."""
-    if not hasattr(array, "coords") or not hasattr(array, "data"):
+    if hasattr(array, "data_vars"):
         raise ValueError(f"got an xarray {type(array).__name__}: give one DataArray of three dimensions")
     indexes = {dim: array.indexes[dim] for dim in array.dims if dim in array.indexes}
     for dim in [dim for dim, index in indexes.items() if not index.is_unique]:

@@ -39,8 +39,10 @@ def name_text(name: Any) -> str:
         return str(int(name))
     if isinstance(name, np.datetime64):
         return str(np.datetime_as_string(name, unit="auto"))
-    if isinstance(name, np.timedelta64) and (rounded := name.astype("m8[us]")) == name:
-        return str(rounded.item())
+    if isinstance(name, np.timedelta64):
+        with suppress(TypeError):  # months and years have no fixed length
+            if (rounded := name.astype("m8[us]")) == name:
+                return str(rounded.item())
     return str(name)
 
 # %% ../../nbs/internals/core/names.ipynb #ed12a7b5
@@ -123,8 +125,8 @@ def places_of(names: NDArray[Any], among: NDArray[Any]) -> Ints:
 
 # %% ../../nbs/internals/core/names.ipynb #bb814b0d
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-NAMES_IN_A_CELL = 6  # and at most this many letters of each, so that a row of the table fits a screen
-_LETTERS = 40
+NAMES_IN_A_CELL = 6
+_LETTERS = 40  # of each, so that a row of the table fits a screen
 
 
 def printable(text: str, most: int | None = None) -> str:

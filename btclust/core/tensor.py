@@ -127,7 +127,7 @@ class BoolTensor:
         An xarray `DataArray` brings its own names. A Dask array stays on its workers: see `from_dask`.
         A list of dense matrices is stacked as NumPy stacks it, along the first mode.
         """
-        if library_of(array) == "xarray":
+        if hasattr(array, "dims") and hasattr(array, "indexes"):  # xarray's
             array, own_names, dims = labelled_parts(array)
             names = own_names if names is None else names
             mode_names = dims if mode_names is None else mode_names
