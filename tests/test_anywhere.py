@@ -1,17 +1,22 @@
-"""The kernels on other processors, from threads and child processes, and under Ctrl-C."""
+"""The kernels on other processors, from threads and child processes, under Ctrl-C, and with a broken cache."""
 
+import errno
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
+from itertools import product
+from unittest.mock import Mock
 
 import numba
+import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
-from btclust.core import bitset
+from btclust.core import bitset, kernels, sets
 
 FIT = """
 import numba
@@ -20,6 +25,10 @@ from btclust import cluster, planted, saboteur
 def fit(layout="bitset"):
     X = planted((40, 600, 30), 4, density=0.2, additive=0.5, destructive=0.4, layout=layout).X
     return [[r.error, *r.labels.tolist()] for r in (saboteur(X, 4, updates=True), cluster(X, 4))]
+"""
+ALWAYS_SHARE = """
+from btclust.core import kernels
+kernels._STEPS_PER_THREAD = 1
 """
 
 
@@ -30,35 +39,31 @@ def expected():
     return scope["fit"]()
 
 
-@pytest.mark.skipif("+avx512vpopcntdq" not in get_host_cpu_features(), reason="this processor has no vector popcount")
-@pytest.mark.parametrize("name", ["_gain", "_add_row_counts", "_add_overlaps", "_count_ones"])
-def test_hot_loops_count_eight_words_at_once(name):
-    words, integers, integer = numba.uint64[::1], numba.int64[::1], numba.int64
-    signature = {
-        "_gain": (words, words, integer, integer, integer, integers),
-        "_add_row_counts": (words, integer, words, integers),
-        "_add_overlaps": (
-            words,
-            words,
-            integer,
-            integer,
-            integers,
-            numba.uint64[:, ::1],
-            integers,
-            numba.int64[:, ::1],
-        ),
-        "_count_ones": (words, integer, integer),
-    }[name]
-    fresh = numba.njit(signature)(getattr(bitset, name).py_func)  # cached code cannot be inspected
-    assert any("vpopcntq" in line and "zmm" in line for line in fresh.inspect_asm(signature).splitlines())
+WORDS, INTS, INT = numba.uint64[::1], numba.int64[::1], numba.int64
+HOT_LOOPS = {
+    "_gain": (WORDS, WORDS, INT, INT, INT, INTS),
+    "_tally_rows": (INTS, INT, WORDS, WORDS, INTS, INTS, numba.int64[:, ::1]),
+    "_add_overlaps": (WORDS, numba.types.UniTuple(INT, 4), INTS, WORDS, INTS, WORDS, INTS),
+    "_count_ones": (WORDS, INT, INT),
+}
+
+
+@pytest.mark.parametrize("name", HOT_LOOPS)
+def test_hot_loops_count_several_words_at_once(name):
+    features = get_host_cpu_features()
+    if "+avx2" not in features:
+        pytest.skip("this processor has neither AVX2 nor AVX-512")
+    wanted = r"vpopcntq.*zmm" if "+avx512vpopcntdq" in features else r"vpshufb.*[yz]mm"
+    function = getattr(bitset, name)
+    fresh = numba.njit(HOT_LOOPS[name])(getattr(function, "py_func", function))  # cached code cannot be inspected
+    assert re.search(wanted, fresh.inspect_asm(HOT_LOOPS[name]))
 
 
 def test_a_processor_without_vector_instructions(run_python, expected):
     assert json.loads(run_python(FIT + "print(fit())", NUMBA_CPU_NAME="generic")) == expected
 
 
-@pytest.mark.parametrize("layer", ["workqueue", "default"])
-def test_threads_and_joblib(run_python, expected, layer):
+def test_threads_and_joblib(run_python, expected):
     code = """
 from concurrent.futures import ThreadPoolExecutor
 from joblib import Parallel, delayed
@@ -69,7 +74,7 @@ with ThreadPoolExecutor(4) as pool:
 assert numba.get_num_threads() == 1
 print(results + Parallel(2)(delayed(fit)() for _ in range(2)))
 """
-    assert json.loads(run_python(FIT + code, NUMBA_THREADING_LAYER=layer)) == [expected] * 15
+    assert json.loads(run_python(FIT + ALWAYS_SHARE + code)) == [expected] * 15
 
 
 def test_a_thread_that_outlives_the_main_one(run_python, expected):
@@ -83,7 +88,7 @@ def late():
 
 threading.Thread(target=late).start()
 """
-    assert json.loads(run_python(FIT + code)) == [expected, 2]
+    assert json.loads(run_python(FIT + ALWAYS_SHARE + code)) == [expected, 2]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
@@ -95,7 +100,7 @@ parent = fit("sparse")
 with multiprocessing.get_context("fork").Pool(1) as pool:
     print([parent, pool.apply_async(fit, ["sparse"]).get(timeout=300)])
 """
-    assert json.loads(run_python(FIT + code)) == [expected] * 2
+    assert json.loads(run_python(FIT + ALWAYS_SHARE + code)) == [expected] * 2
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT here")
@@ -118,3 +123,67 @@ select(X, range(1, 3000), range(1, 1000))
         assert child.communicate(timeout=120)[1].rstrip().endswith("KeyboardInterrupt")
     finally:
         child.kill()
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """A function that makes one small kernel as a new process would, with its cache in `tmp_path`."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return lambda: kernels.leaf_kernel(sets.copy_runs.py_func)
+
+
+def loads_from_cache(copy_runs):
+    out = np.zeros(2, np.int64)
+    copy_runs(np.arange(5), np.array([3]), np.array([0, 2]), out)
+    assert out.tolist() == [3, 4]
+    return bool(copy_runs.stats.cache_hits)
+
+
+def flip_machine_code(content):
+    at = content.index(b"ELF" if b"ELF" in content else b"copy_runs") + 100
+    return content[:at] + bytes(byte ^ 255 for byte in content[at : at + 50]) + content[at + 50 :]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "damage"),
+    [
+        *product(["*.nbi", "*.nbc"], [lambda _: b"", lambda content: content[:-40], lambda _: b"not a pickle"]),
+        ("*.nbc", flip_machine_code),
+    ],
+)
+def test_a_damaged_cache_is_replaced(tmp_path, new_kernel, pattern, damage):
+    assert not loads_from_cache(new_kernel())
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(damage(path.read_bytes()))
+    assert not loads_from_cache(new_kernel())
+    assert loads_from_cache(new_kernel())
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_cache_file_that_can_be_neither_read_nor_replaced(tmp_path, new_kernel, pattern):
+    loads_from_cache(new_kernel())
+    (path,) = tmp_path.rglob(pattern)
+    path.unlink()
+    path.mkdir()
+    assert not loads_from_cache(new_kernel())
+
+
+def test_a_full_disk(new_kernel, monkeypatch):
+    monkeypatch.setattr(os, "replace", Mock(side_effect=OSError(errno.ENOSPC, "No space left on device")))
+    assert not loads_from_cache(new_kernel()) and os.replace.called
+
+
+def test_no_folder_for_the_cache(new_kernel, monkeypatch):
+    monkeypatch.setattr(os, "makedirs", Mock(side_effect=PermissionError))
+    assert not loads_from_cache(new_kernel()) and os.makedirs.called
+
+
+def test_a_disabled_compiler_is_refused(run_python):
+    code = """
+for layout in ("bitset", "sparse"):
+    try:
+        fit(layout)
+    except ValueError as error:
+        print(error)
+"""
+    assert run_python(FIT + code, NUMBA_DISABLE_JIT=1).count("NUMBA_DISABLE_JIT") == 2

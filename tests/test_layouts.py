@@ -1,14 +1,16 @@
 """Both layouts against plain NumPy."""
 
+import pickle
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import reference
 
-from btclust import BoolTensor
+from btclust import BoolTensor, saboteur
 from btclust.core import bitset
-from btclust.core.clustering import NOTHING, assign
+from btclust.core.assignment import NOTHING, assign
 from btclust.core.counting import Counts, Prices, Sets, plain_tally
 from btclust.core.sparse import Sparse
 from btclust.core.tensor import build_layout, store_of
@@ -132,3 +134,102 @@ def test_merged_repeats_take_no_memory():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert X.layout == "sparse" and held < 100 * len(distinct)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_rank1_where_noise_rows_rival_the_block(layout):
+    """Only the ceiling from the columns dismisses the short rows here, and sometimes one of them wins."""
+    rng = np.random.default_rng(3)
+    dense = rng.random((40, 600, 16)) < np.geomspace(0.01, 0.2, 16)
+    dense[:3] |= rng.random((3, 600, 16)) < 0.6
+    dense[10:, :40, ::2] |= rng.random((30, 40, 8)) < 0.9
+    for weight in (1, 3):
+        found = store(dense, layout).best_lines(np.arange(16), Prices.of(weight))
+        for M, row in zip(dense.transpose(2, 0, 1).astype(int), found, strict=True):
+            assert row == np.maximum(0, (weight + 1) * M @ M.T - M.sum(axis=1)).sum(axis=0).argmax()
+
+
+@pytest.mark.parametrize("m", [1, 64, 130, 600])
+def test_majorities_of_packed_words(m):
+    rng = np.random.default_rng(m)
+    dense = rng.random((231, m, 40)) < rng.random((231, 1, 1))
+    members = Sets.of([rng.permutation(40)[:size] for size in (0, 1, 2, 7, 8, 9, 16, 31, 32, 40)])
+    sums = np.stack([dense[:, :, members[c]].sum(axis=2) for c in range(len(members))], axis=2)
+    for least in (members.sizes // 2 + 1, members.sizes + 1, np.maximum(members.sizes, 1), np.ones(10, int)):
+        found = BoolTensor(store(dense, "bitset").majorities(members, least))
+        assert (found.to_dense() == (sums >= least)).all()
+
+
+@pytest.mark.parametrize("stride", [(10**5, 1), (1, 10**5), (10**5, 10**5)])
+def test_unused_rows_and_columns_change_no_count(stride):
+    rng = np.random.default_rng(4)
+    dense = rng.random((20, 30, 12)) < 0.15
+    dense[0] = dense[:, 7] = dense[:, :, 3] = False
+    steps = np.array([*stride, 1])
+    wide = Sparse(np.argwhere(dense) * steps, tuple((dense.shape * steps).tolist()))
+    for axis in range(3):
+        modes = np.delete(range(3), axis)
+        sets = [Sets.from_masks(rng.random((6, dense.shape[mode])) < 0.6) for mode in modes]
+        counts = wide.tally(axis, *(Sets(s.starts, s.items * steps[mode]) for s, mode in zip(sets, modes, strict=True)))
+        assert not (counts.items % steps[axis]).any()
+        narrow = Counts(counts.starts, counts.items // steps[axis], counts.counts)
+        assert (narrow.dense(dense.shape[axis]) == plain_tally(dense, axis, *sets)).all()
+    axis = int(wide.shape[0] > wide.shape[1])
+    for M, line in zip(dense.T.astype(int), wide.best_lines(np.arange(12), Prices.of(1)), strict=True):
+        M = M if axis else M.T
+        assert line == steps[axis] * np.maximum(0, 2 * M @ M.T - M.sum(axis=1)).sum(axis=0).argmax()
+    assert len(pickle.dumps(wide)) < 100 * dense.sum()
+
+
+def test_unused_rows_take_no_memory():
+    coords = np.random.default_rng(0).integers(100, size=(2000, 3))
+    for n in (10**6, 10**9):  # the first compiles
+        tracemalloc.start()
+        wide = Sparse(coords, (n, 100, 100))
+        wide.overlaps(slice_blocks(wide, np.arange(100), Prices.of(1)))
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    assert peak < 5e6
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("density", [0, 0.002, 0.5])
+def test_line_ones(layout, density):
+    dense = np.random.default_rng(5).random((40, 70, 6)) < density
+    for axis, ones in enumerate([dense.sum(axis=(1, 2)), dense.sum(axis=(0, 2))]):
+        found = store(dense, layout).line_ones(axis)
+        assert found.items.tolist() == np.flatnonzero(ones).tolist()
+        assert found.counts.tolist() == ones[ones > 0].tolist()
+
+
+def test_an_empty_tensor_of_many_rows():
+    empty = Sparse(np.empty((0, 3), np.int64), (10**7, 5, 3))
+    assert empty.best_lines(np.arange(3), Prices.of(1)).tolist() == [0, 0, 0]
+    assert len(empty.line_ones(0).items) == len(empty.tally(2, Sets.of([[9]]), Sets.of([[1]])).items) == 0
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_job_shared_between_threads(monkeypatch, layout):
+    monkeypatch.setattr("btclust.core.kernels._STEPS_PER_THREAD", 1)
+    monkeypatch.setattr("btclust.core.sparse._ONES_AT_ONCE", 500)
+    rng = np.random.default_rng(6)
+    dense = rng.random((90, 130, 70)) < 0.3
+    check_tallies(dense, layout, rng)
+    found = store(dense, layout).best_lines(np.arange(70), Prices.of(1))
+    for M, row in zip(dense.transpose(2, 0, 1).astype(float), found, strict=True):
+        assert row == np.maximum(0, 2 * M @ M.T - M.sum(axis=1)).sum(axis=0).argmax()
+
+
+def test_gains_that_cannot_fit_are_refused():
+    full = SimpleNamespace(shape=(10**4, 10**4, 100), ones=np.full(100, 10**8))
+    with pytest.raises(ValueError, match=r"weight 999999\.999.*10,000,000,000 ones.*overflow"):
+        Prices.of(999999.999).check(full)
+    Prices.of(10**6).check(full)
+    Prices.of(900000.001).check(full)  # its gains come to 9.0e18, of the 9.2e18 that fit
+
+
+def test_a_huge_sparse_shape_is_no_reason_to_refuse():
+    X = BoolTensor.from_coords([[0, 0, 0], [0, 1, 0], [5, 5, 1]], (2**26, 2**26, 2**11))
+    assert saboteur(X, 2, weight=999999.999, samples=[[0, 1]]).missed == 0
+    with pytest.raises(ValueError, match="overflow"):
+        Prices.of(999999.999).check(store_of(X), largest=2**52)

@@ -282,15 +282,15 @@ def _turn(ticket: Ints, words: Words, slices: Ints, out: Words) -> None:
 
 # %% ../../nbs/internals/core/bitset.ipynb #2efe7f37
 @leaf_kernel
-def _survey(ticket: Ints, words: Words, n: int, width: int, ones: Ints, last_words: Words) -> None:
+def _survey(ticket: Ints, words: Words, n: int, width: int, spare: np.uint64, ones: Ints) -> None:
     job = next_job(ticket)
     while job < _JOBS:
         for t in range(job * len(ones) // _JOBS, (job + 1) * len(ones) // _JOBS):
             ones[t] = _count_ones(words, t * n * width, n * width)
-            union = np.uint64(0)
-            for i in range(n):
-                union |= words[np.uint64((t * n + i + 1) * width - 1)]
-            last_words[t] = union
+            for i in range(t * n, (t + 1) * n):
+                if words[np.uint64((i + 1) * width - 1)] & spare:
+                    ones[t] = -1
+                    break
         job = next_job(ticket)
 
 
@@ -328,11 +328,10 @@ class Bitset(Layout):
         self.words = words.view(np.ndarray)
         self.words.flags.writeable = False
         self.ones = np.empty(l, np.int64)
-        last_words = np.empty(l, np.uint64)
-        flat = _frozen(self.words)
-        share(lambda ticket: _survey(ticket, flat, n, self.width, self.ones, last_words), words.size)
         spare = np.uint64(2**64 - 2 ** ((m - 1) % 64 + 1))
-        if len(stray := np.flatnonzero(last_words & spare)):
+        flat = _frozen(self.words)
+        share(lambda ticket: _survey(ticket, flat, n, self.width, spare, self.ones), words.size)
+        if len(stray := np.flatnonzero(self.ones < 0)):
             raise ValueError(f"slice {stray[0]} has bits set beyond its m = {m} columns")
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -64,6 +64,7 @@ def plain_tally(dense: Bools, axis: int, first: Sets, second: Sets) -> Ints:
 # %% ../../nbs/core/02_counting.ipynb #2767035d
 OTHER_MODES = ((1, 2), (0, 2), (0, 1))  # for each axis
 CHUNK = 2**22  # about so many ones are listed at a time
+_FEW = 4096  # for fewer indices `argmax` is quicker than `max`, but it may copy them
 
 
 def check_indices(indices: Ints, size: int, what: str) -> None:
@@ -73,7 +74,11 @@ def check_indices(indices: Ints, size: int, what: str) -> None:
         unsigned: Any = indices.view(np.uint32)
     else:
         unsigned = np.asarray(indices, np.int64).view(np.uint64)
-    if indices.size and np.maximum.reduce(unsigned, axis=None) >= size:
+    if 0 < indices.size < _FEW:
+        largest = unsigned.item(unsigned.argmax())
+    else:
+        largest = unsigned.max(initial=0)
+    if indices.size and largest >= size:
         culprit = indices.min() if indices.min() < 0 else indices.max()
         raise ValueError(f"{what} {culprit} is out of bounds: it must be from 0 to {size - 1}")
 
@@ -109,6 +114,10 @@ class Questions(ABC):
         return self._best_lines(np.array(slices, dtype=np.int64), prices)
 
     @abstractmethod
+    def chunks(self) -> Iterator[Ints]:
+        """The coordinates of the ones, in (ones, 3) arrays, sorted by slice, row and column."""
+
+    @abstractmethod
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts: ...
 
     @abstractmethod
@@ -126,13 +135,16 @@ class Layout(Questions):
 
     def line_ones(self, axis: int) -> Counts:
         """One set: the rows (axis 0) or columns (1) that hold ones, in order, and how many."""
-        found = self.tally(axis, *(Sets.everything(self.shape[mode]) for mode in OTHER_MODES[axis]))
+        known = vars(self).setdefault("_known_lines", {})
+        if axis not in known:
+            known[axis] = self._line_ones(axis)
+        return known[axis]
+
+    def _line_ones(self, axis: int) -> Counts:
+        everything = [Sets.everything(self.shape[mode]) for mode in OTHER_MODES[axis]]
+        found = self.tally(axis, *everything)
         order = found.items.argsort()
         return Counts(found.starts, found.items[order], found.counts[order])
-
-    @abstractmethod
-    def chunks(self) -> Iterator[Ints]:
-        """The coordinates of the ones, in (ones, 3) arrays, sorted by slice, row and column."""
 
     def map_parts(self, job: Callable[["Layout", int], Any]) -> list[Any]:
         """`job(part, first_slice)` for each in-memory layout that holds a range of the slices."""

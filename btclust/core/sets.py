@@ -18,7 +18,7 @@ from btclust.core.kernels import Bools, Ints, leaf_kernel
 # %% ../../nbs/internals/core/sets.ipynb #fb17b2c4
 def starts_of(sizes: ArrayLike) -> Ints:
     """Where runs of these sizes start when laid end to end, and where the last one stops."""
-    sizes = np.asarray(sizes, dtype=np.int64)
+    sizes = np.asarray(sizes, np.int64)
     starts = np.zeros(len(sizes) + 1, np.int64)
     np.add.accumulate(sizes, out=starts[1:])
     return starts
@@ -93,7 +93,7 @@ class Sets:
 
     def take(self, positions: Ints | Bools | slice) -> Self:
         """The sets at these positions."""
-        origins = self.starts[:-1][positions].copy()
+        origins = np.ascontiguousarray(self.starts[:-1][positions])
         starts = starts_of(self.starts[1:][positions] - origins)
         return type(self)(starts, *[_gather(values, origins, starts) for values in self.values])
 

@@ -21,60 +21,62 @@ from btclust.core.sets import Counts, Sets
 from btclust.core.walks import walk
 
 # %% ../../nbs/internals/core/sparse.ipynb #845ae5a6
+_WAY, _ORIGIN, _LENGTH = range(3)  # the rows of a plan: how a pair is walked, and where its counts stand
 _WALK_FIRST, _WALK_SECOND, _SKIP = range(3)
 _BATCH = 2**27  # ones walked between two chances for Ctrl-C
 _ROOM_COST = 16  # what the room for one count weighs in a batch, which bounds its memory
 
 
-@leaf_kernel
-def _measure(starts: Ints, items: Ints, index_starts: Ints, out: Ints) -> None:
-    for p in range(len(out)):
-        length = 0
-        for item in items[starts[p] : starts[p + 1]]:
-            length += index_starts[np.uint64(item + 1)] - index_starts[np.uint64(item)]
-        out[p] = length
-
-
-def _walk_lengths(starts: Ints, items: Ints, index_starts: Ints) -> Ints:
-    lengths = np.empty(len(starts) - 1, np.int64)
-    _measure(starts, items, index_starts, lengths)
-    return lengths
+@subroutine
+def _walk_length(sets: tuple, p: int, index_starts: Ints) -> int:
+    starts, items = sets
+    length = 0
+    for item in items[starts[p] : starts[p + 1]]:
+        length += index_starts[np.uint64(item + 1)] - index_starts[np.uint64(item)]
+    return length
 
 
 @leaf_kernel
-def _plan(by_first: Ints, by_second: Ints, least: Ints, size: int, begin: int, budget: int, plan: Ints) -> tuple:
-    """From pair `begin`, fill in each one's way and room. Returns where it stopped, all steps, and the most."""
-    ways, origins = plan[0], plan[1]
-    origins[begin] = steps = longest = 0
+def _plan(
+    first: tuple, second: tuple, starts: tuple, least: Ints, size: int, begin: int, budget: int, plan: Ints
+) -> tuple:
+    """Plan the pairs from `begin` on. Returns where it stopped, and the steps of the longest walk and of each way."""
+    plan[_ORIGIN, begin] = by_first = by_second = longest = first_steps = second_steps = 0
     p = begin
-    while p < len(least) and steps + _ROOM_COST * origins[p] < budget:
-        first = by_first[min(p, len(by_first) - 1)]  # a single set serves all the pairs
-        second = by_second[min(p, len(by_second) - 1)]
-        length = min(first, second)
-        ways[p] = _SKIP if length < least[p] else _WALK_SECOND if second < first else _WALK_FIRST
-        origins[p + 1] = origins[p] + min(length // least[p], size)
-        steps += length
+    while p < len(least) and first_steps + second_steps + _ROOM_COST * plan[_ORIGIN, p] < budget:
+        if p == begin or len(first[0]) > 2:  # a single set serves all the pairs, and is measured once
+            by_first = _walk_length(first, min(p, len(first[0]) - 2), starts[0])
+        if p == begin or len(second[0]) > 2:
+            by_second = _walk_length(second, min(p, len(second[0]) - 2), starts[1])
+        length = min(by_first, by_second)
+        if length < least[p]:
+            plan[_WAY, p] = _SKIP
+        elif length == by_first:
+            plan[_WAY, p] = _WALK_FIRST
+            first_steps += length
+        else:
+            plan[_WAY, p] = _WALK_SECOND
+            second_steps += length
+        plan[_ORIGIN, p + 1] = plan[_ORIGIN, p] + min(length // least[p], size)
         longest = max(longest, length)
         p += 1
-    return p, steps, longest
+    return p, longest, (first_steps, second_steps)
 
 # %% ../../nbs/internals/core/sparse.ipynb #319a1c6d
 _JOBS = 64  # for each batch: enough to keep the threads evenly loaded
 
 
 @leaf_kernel
-def _walk_all(ticket: Ints, pairs: tuple, sets: tuple, index: tuple, plan: Ints, scratch: tuple, out: tuple) -> None:
-    begin, stop, way, least = pairs
-    walked_starts, walked, marked_starts, marked = sets
-    starts, tested, counted = index
-    marks, counters, found = scratch
-    items, counts = out
+def _walk_all(ticket: Ints, way: int, route: tuple, batch: tuple, scratch: tuple, found: Coordinates) -> None:
+    walked_starts, walked, marked_starts, marked, starts, tested, counted = route
+    begin, stop, least, plan, items, counts = batch
+    marks, counters = scratch
     grain = (stop - begin) // _JOBS + 1
     now_marked = marked[:0]
     first = begin + grain * next_job(ticket)
     while first < stop:
         for p in range(first, min(first + grain, stop)):
-            if plan[0, p] != way:
+            if plan[_WAY, p] != way:
                 continue
             if len(marked_starts) > 2 or len(now_marked) == 0:  # a single set is marked once
                 _mark(marks, now_marked, np.uint8(0))
@@ -83,14 +85,14 @@ def _walk_all(ticket: Ints, pairs: tuple, sets: tuple, index: tuple, plan: Ints,
                 _mark(marks, now_marked, np.uint8(1))
             q = min(p, len(walked_starts) - 2)
             members = walked[walked_starts[q] : walked_starts[q + 1]]
-            end = np.uint64(plan[1, p])
+            end = np.uint64(plan[_ORIGIN, p])
             for item in found[: walk(members, starts, tested, counted, marks, counters, found)]:
                 if counters[item] >= least[p]:
                     items[end] = item
                     counts[end] = counters[item]
                     end += np.uint64(1)
                 counters[item] = 0
-            plan[2, p] = np.int64(end) - plan[1, p]
+            plan[_LENGTH, p] = np.int64(end) - plan[_ORIGIN, p]
         first = begin + grain * next_job(ticket)
     _mark(marks, now_marked, np.uint8(0))
 
@@ -105,18 +107,19 @@ def _mark(marks: NDArray[np.uint8], items: Ints, value: np.uint8) -> None:
 def _close_gaps(plan: Ints, begin: int, items: Ints, counts: Ints, starts: Ints) -> None:
     end = starts[0] = 0
     for p in range(len(starts) - 1):
-        origin = plan[1, begin + p]
-        for entry in range(np.uint64(origin), np.uint64(origin + plan[2, begin + p])):
+        origin = plan[_ORIGIN, begin + p]
+        for entry in range(np.uint64(origin), np.uint64(origin + plan[_LENGTH, begin + p])):
             items[np.uint64(end)] = items[entry]
             counts[np.uint64(end)] = counts[entry]
             end += 1
         starts[p + 1] = end
 
 
-def _arrays(first: Sets, second: Sets) -> tuple[Ints, ...]:
+def _arrays(sets: Sets) -> tuple[Ints, Ints]:
     """numba would compile everything again for a strided or read-only array."""
-    arrays = first.starts, first.items, second.starts, second.items
-    return tuple([array if array.flags.carray else array.copy() for array in arrays])
+    if sets.starts.flags.carray and sets.items.flags.carray:
+        return sets.starts, sets.items
+    return sets.starts.copy(), sets.items.copy()
 
 # %% ../../nbs/internals/core/sparse.ipynb #e279b89f
 class _Index(NamedTuple):
@@ -167,7 +170,7 @@ class Sparse(Layout):
             slices = np.repeat(np.arange(part.start, part.stop), self.ones[part])
             yield np.stack([others[0][ones], others[1][ones], slices], axis=1)
 
-    def line_ones(self, axis: int) -> Counts:
+    def _line_ones(self, axis: int) -> Counts:
         if self._narrowed:
             return self._narrowed.widened(axis, self._narrowed.store.line_ones(axis))
         return Counts.from_dense(np.diff(self._index(axis).starts)[None])
@@ -196,42 +199,38 @@ class Sparse(Layout):
         if self._narrowed:
             return self._narrowed.tally(axis, first, second, least)
         one, other = OTHER_MODES[axis]
-        sets = _arrays(first, second)
-        indexes = self._index(one), self._index(other)
-        by_first = _walk_lengths(*sets[:2], indexes[0].starts)
-        by_second = _walk_lengths(*sets[2:], indexes[1].starts)
+        sets = _arrays(first), _arrays(second)
+        by_one, by_other = self._index(one), self._index(other)
+        index_starts = by_one.starts, by_other.starts
         routes = (
-            (sets, (indexes[0].starts, indexes[0].others[other], indexes[0].others[axis])),
-            (sets[2:] + sets[:2], (indexes[1].starts, indexes[1].others[one], indexes[1].others[axis])),
+            (*sets[0], *sets[1], by_one.starts, by_one.others[other], by_one.others[axis]),
+            (*sets[1], *sets[0], by_other.starts, by_other.others[one], by_other.others[axis]),
         )
         plan = np.zeros((3, len(least) + 1), np.int64)
-        parts, begin = [], 0
+        parts = []
+        begin = 0
         while begin < len(least):
-            stop, steps, longest = _plan(by_first, by_second, least, self.shape[axis], begin, _BATCH, plan)
-            items = np.empty(plan[1, stop], np.int64)
+            stop, longest, steps = _plan(*sets, index_starts, least, self.shape[axis], begin, _BATCH, plan)
+            items = np.empty(plan[_ORIGIN, stop], np.int64)
             counts = np.empty(len(items), np.int64)
-            work = partial(
-                self._walk, (begin, stop), least, routes, plan, longest, (items, counts), np.zeros(1, np.int64)
-            )
-            share(work, _STEP * steps)
+            batch = begin, stop, least, plan, items, counts
+            for way in (_WALK_FIRST, _WALK_SECOND):
+                if steps[way]:
+                    share(partial(self._walk, way, routes[way], batch, longest), _STEP * steps[way])
             starts = np.empty(stop - begin + 1, np.int64)
             _close_gaps(plan, begin, items, counts, starts)
             parts.append(Counts.trimmed(starts, items, counts))
             begin = stop
         return Counts.join(parts)
 
-    def _walk(
-        self, span: tuple, least: Ints, routes: tuple, plan: Ints, longest: int, out: tuple, *tickets: Ints
-    ) -> None:
+    def _walk(self, way: int, route: tuple, batch: tuple, longest: int, ticket: Ints) -> None:
         """One thread's part of a batch."""
         try:
-            kept = self._idle_scratch.pop()
+            scratch = self._idle_scratch.pop()
         except IndexError:
-            kept = np.zeros(max(self.shape), np.uint8), np.zeros(max(self.shape), np.int64)
-        scratch = (*kept, np.empty(longest + 1, np.uint32))
-        for way in (_WALK_FIRST, _WALK_SECOND):
-            _walk_all(tickets[way], (*span, way, least), *routes[way], plan, scratch, out)
-        self._idle_scratch.append(kept)
+            scratch = np.zeros(max(self.shape), np.uint8), np.zeros(max(self.shape), np.int64)
+        _walk_all(ticket, way, route, batch, scratch, np.empty(longest + 1, np.uint32))
+        self._idle_scratch.append(scratch)
 
 # %% ../../nbs/internals/core/sparse.ipynb #a4e9d247
 _FEW_LINES = 2**16  # an index of so many costs less than the copy

@@ -12,21 +12,21 @@ import numpy as np
 
 from btclust.core.kernels import Ints, subroutine
 
-# %% ../../nbs/core/04_sparse.ipynb #77452ba1
+# %% ../../nbs/core/04_sparse.ipynb #12c00a08
 @subroutine
-def walk(members: Ints, starts: Ints, tested: Any, counted: Any, marks: Any, counters: Ints, found: Any) -> int:
-    """Count the marked ones at the `members` of an index. Returns how many counters it has listed in `found`."""
+def walk(members: Ints, starts: Ints, tested: Any, counted: Any, marks: Any, counters: Ints, found: Any) -> np.int64:
+    """Count the marked ones of `members`. Returns how many counters it has listed in `found`."""
     hits = np.uint64(0)
     for member in members:
         for one in range(np.uint64(starts[member]), np.uint64(starts[member + 1])):
             found[hits] = counted[one]
-            hits += marks[tested[one]]  # unmarked, it is overwritten by the next one
+            hits += marks[tested[one]]
     touched = np.uint64(0)
     for item in found[:hits]:
         found[touched] = item
         touched += np.uint64(counters[item] == 0)
         counters[item] += 1
-    return np.int64(touched)  # type: ignore[return-value]
+    return np.int64(touched)
 
 # %% ../../nbs/core/04_sparse.ipynb #67fb3d7a
 @subroutine
