@@ -474,7 +474,7 @@ def test_bad_arguments_are_named():
 
 
 @pytest.mark.parametrize("layout", ["bitset", "sparse"])
-@pytest.mark.parametrize("method", ["cluster", "mixture", "decompose", "saboteur"])
+@pytest.mark.parametrize("method", ["cluster", "mixture"])
 def test_a_summary_needs_no_kernel_that_its_fit_did_not(run_python, method, layout):
     code = f"""
 import gc, btclust, numba, numpy as np

@@ -60,7 +60,8 @@ def _check(args: Namespace) -> None:
 def _fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
     from btclust.core.names import printable
 
-    k, weight, rank = args.k, args.weight or 1, args.rank or 1
+    k = args.k
+    weight: Any = args.weight or 1
     if k != "auto" and k > X.shape[2] and method != "cp":
         values = f"{counted(X.shape[2], 'value')} of {printable(X.mode_names[2])}"
         problem = f"-k {k} asks for more clusters than the {values}"
@@ -70,7 +71,7 @@ def _fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
             return btclust.mixture(X, k, random_state=args.seed)
         if method == "cp":
             return btclust.decompose(X, k, weight=weight, random_state=args.seed)
-        return btclust.select(X, k, weight, method=method, rank=rank, random_state=args.seed)
+        return btclust.select(X, k, weight, method=method, rank=args.rank or 1, random_state=args.seed)
 
 # %% ../../nbs/internals/cli/commands.ipynb #5ead1c07
 def _answer(args: Namespace, X: "BoolTensor", reading: dict[str, Any], alongside: Any = None) -> str:

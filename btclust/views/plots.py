@@ -22,7 +22,7 @@ from btclust.methods.decompose import Decomposition
 from btclust.methods.mixture import Mixture
 from btclust.methods.selection import Point, Selection
 from btclust.views.census import Census
-from btclust.views.findings import Finding, Fit, Model, findings_of, result_of
+from btclust.views.findings import Block, Finding, Fit, Model, findings_of, result_of
 from btclust.views.overview import curve_of
 from btclust.views.pictures import NAMED, bands_of, by_blocks, memberships, picture_of
 from btclust.views.sketch import BLACK, BLUE, GREY, ORANGE, PALETTE, SHADES
@@ -96,9 +96,11 @@ def _label_clusters(ax: Axes, findings: Sequence[Finding]) -> None:
 
 def _draw_factor(ax: Axes, result: Model, findings: Sequence[Finding], axis: int) -> None:
     nothing = np.empty(0, np.int64)
-    owners = [finding for finding in findings for _ in finding.blocks or [None]]
-    sets = [block[axis] for finding in findings for block in finding.blocks or [(nothing, nothing)]]
-    used, side = np.unique(np.concatenate([nothing, *sets])), result.shape[axis]
+    blank = [Block(nothing, nothing)]  # a cluster with no pattern keeps its line
+    owners = [finding for finding in findings for _ in finding.blocks or blank]
+    sets = [block[axis] for finding in findings for block in finding.blocks or blank]
+    used = np.unique(np.concatenate([nothing, *sets]))
+    side = result.shape[axis]
     lines = used if len(used) == side <= 24 else by_blocks(used, sets)
     if len(lines):
         bands = bands_of(lines, 300)
