@@ -33,7 +33,7 @@ export: .venv/.dev
 outputs: export
 	find btclust -name '*.nb[ic]' -delete
 	for notebook in $(NOTEBOOKS); do .venv/bin/nbdev-test --save --n-workers 0 $$notebook || exit 1; done
-	.venv/bin/python .ci/shrink_figures.py $(NOTEBOOKS)
+	.venv/bin/python .ci/tidy.py $(NOTEBOOKS)
 	.venv/bin/nbdev-clean
 	.venv/bin/python .ci/readme.py
 
