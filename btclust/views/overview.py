@@ -109,9 +109,9 @@ def _describe_mixture(said: Overview, result: Mixture) -> None:
     mode = modes_shown(result)[2]
     said.model = f"a mixture of {counted(result.k, 'cluster')} of {mode}"
     if len(result.ks) and result.k > 1:
-        saving = result.savings[result.ks == result.k][0]
-        saved = f"{saving:.3g} bits for each one, and the best {result.savings.max():.3g}"
-        said.notes.append(f"Tried k up to {result.ks.max()}. Against no groups, this k saves {saved}.")
+        lead = result.savings[result.ks == result.k][0]
+        clarity = f"the slices' own clusters lead their best rivals by {lead:.3g} bits a one"
+        said.notes.append(f"Tried k up to {result.ks.max()}. At this k, {clarity}.")
     if result.sampled:
         said.notes.append(f"Fitted on a sample of {counted(result.sampled, 'slice')}, and the rest assigned.")
     if empty := int((result.labels < 0).sum()):
@@ -120,7 +120,7 @@ def _describe_mixture(said: Overview, result: Mixture) -> None:
         coverage = percent(covered / result.ones.sum())
         said.fit = f"the blocks hold {coverage} of their members' ones (coverage); lift compares that with chance"
     if result.k == 1:
-        reason = "no larger k predicts the ones better by more than chance"
+        reason = "at no k are the clusters clearer than in shuffled data"
         said.verdicts.append(f"There are no groups: {reason if len(result.ks) else 'k = 1 was asked for'}.")
 
 # %% ../../nbs/internals/views/overview.ipynb #d142cebf

@@ -178,20 +178,20 @@ def _draw_lengths(ax: Axes, curve: Sequence[Point], k: int, weight: float) -> No
     ax.set_ylabel("description length (bits)")
 
 
-def _draw_savings(ax: Axes, result: Mixture) -> None:
+def _draw_leads(ax: Axes, result: Mixture) -> None:
     ax.plot(result.ks, result.savings, ".-", color=BLUE, label="mixtures tried")
     ax.axhline(0, color=GREY, linestyle="--", label="no groups")
-    saving = result.savings[result.ks == result.k].sum()
-    ax.plot(result.k, saving, "*", color=BLACK, markersize=11, label=f"k = {result.k}")
+    lead = result.savings[result.ks == result.k].sum()
+    ax.plot(result.k, lead, "*", color=BLACK, markersize=11, label=f"k = {result.k}")
     _label_k(ax)
-    ax.set_ylabel("bits saved for each one")
+    ax.set_ylabel("lead (bits a one)")
 
 # %% ../../nbs/internals/views/plots.ipynb #d5c3f7de
 def plot_mdl(selection: Fit, *, ax: Axes | None = None) -> Axes:
     """Draw how k was chosen, for a Selection, or for a Mixture or Decomposition with k="auto". Returns the axes.
 
     Description lengths stand beside the empty model's: a curve over k for each of the six best weights, or one over the
-    weights if only one k was tried. For a Mixture it draws the bits that each k saves over k = 1.
+    weights if only one k was tried. For a Mixture it draws, at each k, how far the slices' own clusters lead.
     """
     if not isinstance(selection, Selection | Mixture | Decomposition):
         kinds = "the Selection that select(X) returns, a Mixture or a Decomposition"
@@ -201,7 +201,7 @@ def plot_mdl(selection: Fit, *, ax: Axes | None = None) -> Axes:
         raise ValueError(f"this {type(result).__name__} was given its k: only k='auto' leaves a curve to plot")
     ax = _axes(ax, 7, 3.4)
     if isinstance(result, Mixture):
-        _draw_savings(ax, result)
+        _draw_leads(ax, result)
     else:
         _draw_lengths(ax, curve, result.k, result.weight)
     ax.legend(fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

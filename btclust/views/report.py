@@ -168,8 +168,8 @@ _PAGE = """<!DOCTYPE html>
 {% if has_curve %}
 <h2>The models tried</h2>
 {% if overview.measures %}<p>The shortest description of the data, model and mistakes together, wins.</p>
-{% else %}<p>Better groups predict the ones in fewer bits. The least k that gets most of the best saving wins,
-if that saving is more than chance.</p>
+{% else %}<p>The lead says how much better the slices' own clusters predict their ones than the best rivals do.
+The k with the clearest clusters wins, with a slight preference for fewer, if they are clearer than chance.</p>
 {% endif %}
 <img width="700" alt="The bits of each model tried" src="{{ curve_image(fit) }}">
 {% endif %}

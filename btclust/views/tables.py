@@ -94,7 +94,7 @@ def _facts(result: Model) -> dict[str, Any]:
     if isinstance(result, Mixture):
         curve = zip(result.ks.tolist(), result.savings.tolist(), strict=True)
         facts["blend"] = dict(zip(result.terms, result.blend.tolist(), strict=True))
-        facts["curve"] = [{"k": k, "saving": saving} for k, saving in curve]
+        facts["curve"] = [{"k": k, "lead": lead} for k, lead in curve]
         facts["empty_slices"] = written(result, 2, np.flatnonzero(result.labels < 0))
         return {"method": "mixture"} | facts
     facts |= {"weight": result.weight, "error": result.error}
