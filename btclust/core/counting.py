@@ -74,11 +74,10 @@ def check_indices(indices: Ints, size: int, what: str) -> None:
         unsigned: Any = indices.view(np.uint32)
     else:
         unsigned = np.asarray(indices, np.int64).view(np.uint64)
-    if 0 < indices.size < _FEW:
-        largest = unsigned.item(unsigned.argmax())
-    else:
-        largest = unsigned.max(initial=0)
-    if indices.size and largest >= size:
+    if indices.size == 0:
+        return
+    largest = unsigned.item(unsigned.argmax()) if indices.size < _FEW else unsigned.max()
+    if largest >= size:
         culprit = indices.min() if indices.min() < 0 else indices.max()
         raise ValueError(f"{what} {culprit} is out of bounds: it must be from 0 to {size - 1}")
 

@@ -6,6 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/hubs.ipynb #e4eaf8e8
+from typing import NamedTuple
+
 import numpy as np
 
 from btclust.core.counting import Prices
@@ -14,48 +16,59 @@ from btclust.core.kernels import Ints, group, leaf_kernel
 from btclust.core.walks import gain_of
 
 # %% ../../nbs/internals/core/hubs.ipynb #20633922
+class _Numbering(NamedTuple):
+    numbers: Coordinates  # of each one's row, or column
+    names: Coordinates  # for each number, its index in the tensor
+    sizes: Ints  # and its ones
+    bounds: Ints  # where the numbers of each slice start
+
+
 @leaf_kernel
-def _number(
-    values: Coordinates, starts: Ints, slices: Ints, slots: Coordinates, numbers: Coordinates, names: Ints, bounds: Ints
-) -> None:
+def _number(values: Coordinates, starts: Ints, slices: Ints, slots: Coordinates, out: tuple) -> None:
+    numbers, names, sizes, bounds = out
     count = place = 0
     for job, t in enumerate(slices):
+        earlier = count
         for value in values[starts[t] : starts[t + 1]]:
-            is_new = slots[value] <= bounds[job]  # a slot holds a number plus one, perhaps from an earlier slice
-            names[count] = value
+            is_new = slots[value] <= earlier  # a slot holds a number plus one, perhaps of an earlier slice
+            number = np.uint32(count if is_new else slots[value] - 1)
             count += is_new
-            slots[value] = count if is_new else slots[value]
-            numbers[place] = slots[value] - 1
+            slots[value] = number + 1
+            numbers[np.uint64(place)] = number
+            names[number] = value
+            sizes[number] += 1
             place += 1
         bounds[job + 1] = count
 
 
-def _numbered(values: Coordinates, side: int, starts: Ints, slices: Ints) -> tuple[Coordinates, Ints, Ints]:
-    """The number of each one's value, the value of each number, and where the numbers of each slice start."""
-    ones = (starts[slices + 1] - starts[slices]).sum()
-    numbers = np.empty(ones, np.uint32)
-    names = np.empty(ones, np.int64)
-    bounds = np.zeros(len(slices) + 1, np.int64)
-    _number(values, starts, slices, np.zeros(side, np.uint32), numbers, names, bounds)
-    return numbers, names[: bounds[-1]], bounds
+def _numbered(values: Coordinates, side: int, starts: Ints, slices: Ints) -> _Numbering:
+    ones = int((starts[slices + 1] - starts[slices]).sum())
+    most = min(ones, side * len(slices))
+    numbers, names = np.empty(ones, np.uint32), np.empty(most, np.uint32)
+    sizes, bounds = np.zeros(most, np.int64), np.zeros(len(slices) + 1, np.int64)
+    _number(values, starts, slices, np.zeros(side, np.uint32), (numbers, names, sizes, bounds))
+    return _Numbering(numbers, names[: bounds[-1]], sizes[: bounds[-1]], bounds)
 
 # %% ../../nbs/internals/core/hubs.ipynb #94bb65b3
-def _ranked(columns: Coordinates) -> tuple[Coordinates, int]:
+def _ranked(columns: _Numbering) -> tuple[Coordinates, int]:
     """The columns of the ones, numbered from fullest to emptiest, and how many there are."""
-    fullness = np.bincount(columns)
-    most = fullness.max()
-    ranks = np.empty(len(fullness), np.uint32)
-    ranks[group(most - fullness, most)[1]] = np.arange(len(ranks))
-    return ranks.take(columns), len(ranks)
+    most = columns.sizes.max()
+    ranks = np.empty(len(columns.sizes), np.uint32)
+    ranks[group(most - columns.sizes, most)[1]] = np.arange(len(ranks))
+    return ranks.take(columns.numbers), len(ranks)
 
 # %% ../../nbs/internals/core/hubs.ipynb #5181902c
 _SORTED_COLUMNS = 6  # later columns of a row are emptier, and cheap to walk again
 
 
 @leaf_kernel
-def _fill_ceilings(starts: Ints, fullness: Ints, reward: int, charge: int, out: Ints) -> None:
+def _fill_ceilings(starts: Ints, held: Coordinates, column_starts: Ints, prices: tuple, room: Ints, out: Ints) -> None:
+    reward, charge = prices
     for row in range(len(out)):
-        out[row] = gain_of(fullness[starts[row] : starts[row + 1]], reward, charge)
+        columns = held[starts[row] : starts[row + 1]]
+        for v, column in enumerate(columns):
+            room[v] = column_starts[column + 1] - column_starts[column]
+        out[row] = gain_of(room[: len(columns)], reward, charge)
 
 
 def _in_order(rows: Ints, homes: Ints, starts: Ints, columns: Coordinates) -> Ints:
@@ -104,15 +117,15 @@ def _score(rows: tuple, columns: tuple, candidates: Ints, reward: int, charge: i
 # %% ../../nbs/internals/core/hubs.ipynb #6f862c09
 def best_rows(starts: Ints, i: Coordinates, j: Coordinates, side: int, slices: Ints, prices: Prices) -> Ints:
     """The best row of each of these slices, none of them empty, in an index whose coordinates are below `side`."""
-    row_of, names, bounds = _numbered(i, side, starts, slices)
-    column_of, width = _ranked(_numbered(j, side, starts, slices)[0])
+    row_of, names, sizes, bounds = _numbered(i, side, starts, slices)
+    column_of, width = _ranked(_numbered(j, side, starts, slices))
     column_starts, holders = dealt(column_of, width, row_of)
     row_starts, held = dealt(holders, len(names), runs=column_starts)
     homes = np.repeat(np.arange(len(slices)), np.diff(bounds))
 
+    longest = np.maximum.reduceat(sizes, bounds[:-1])
     ceilings = np.empty(len(names), np.int64)
-    _fill_ceilings(row_starts, np.diff(column_starts).take(held), *prices, ceilings)
-    longest = np.maximum.reduceat(np.diff(row_starts), bounds[:-1])
+    _fill_ceilings(row_starts, held, column_starts, tuple(prices), np.empty(longest.max(), np.int64), ceilings)
     floors = (prices.reward - prices.charge) * longest
     candidates = _in_order(np.flatnonzero(ceilings >= floors[homes]), homes, row_starts, held)
 

@@ -97,10 +97,6 @@ class Sets:
         starts = starts_of(self.starts[1:][positions] - origins)
         return type(self)(starts, *[_gather(values, origins, starts) for values in self.values])
 
-    def paired(self, positions: Ints | Bools | slice) -> Self:
-        """Like `take`, but a single set, which pairs with any number of others, stays as it is."""
-        return self if len(self) == 1 else self.take(positions)
-
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """The sets of all the parts, as one list."""

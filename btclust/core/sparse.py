@@ -128,7 +128,7 @@ class _Index(NamedTuple):
 
 
 _STEP = 3  # nanoseconds for each one walked, roughly
-_ONES_AT_ONCE = 2**16  # of slices whose best lines are sought together: their arrays stay in the cache
+_ONES_AT_ONCE = 2**15  # of slices whose best lines are sought together: their arrays stay in the cache
 _ONES_IN_TURN = 2**21  # of those slices, between two chances for Ctrl-C
 
 
