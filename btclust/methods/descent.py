@@ -12,24 +12,28 @@ import numpy as np
 
 from btclust.core.kernels import Ints
 from btclust.methods.blend import Floats, lead, weakest
-from btclust.methods.sweeps import Fit, Sample
+from btclust.methods.sweeps import Fit, Sample, features_of
 
 # %% ../../nbs/internals/methods/descent.ipynb #85bdb0e2
 _SPARE = 4  # clusters beyond twice those wanted, so that even k = 2 has some to choose from
 _MOST_SPARE = 32  # each has to be dissolved, which takes a pass over all the scores
 _STEPS_OF_EM = 3  # before each sweep; the weights change slowly
 _LEAST_TO_SPLIT = 4  # slices: one alone in its cluster has nobody to be predicted by
+Step = Callable[[], object]
 
 
 class Descent:
     """The search for clusters in one sample. `step` is called after each sweep."""
 
-    def __init__(self, sample: Sample, step: Callable[[], object] = lambda: None) -> None:
-        self.sample, self.step = sample, step
-        fit = Fit(sample, np.zeros(sample.slices, np.int64), 1)
-        fit.learn(10 * _STEPS_OF_EM)
-        fit.sweep(np.arange(sample.slices))
-        self.alone = fit.scores[:, 0]  # each slice's score when there are no groups
+    def __init__(self, coords: Ints, step: Step) -> None:
+        self.sample, self.step = Sample(coords), step
+        self.ungrouped = Fit(self.sample, np.zeros(self.sample.slices, np.int64), 1)
+        self.ungrouped.learn(10 * _STEPS_OF_EM)
+        self.ungrouped.sweep(np.arange(self.sample.slices))
+        self.alone = self.ungrouped.scores[:, 0]
+
+    def lead(self, fit: Fit) -> float:
+        return lead(fit.scores, fit.labels, self.alone)
 
     def sweep(self, fit: Fit, rng: np.random.Generator, slices: Ints | None = None) -> int:
         fit.learn(_STEPS_OF_EM)
@@ -46,7 +50,8 @@ class Descent:
 
     def split(self, fit: Fit, rng: np.random.Generator) -> Fit:
         """More clusters, grown from random halves of these: one for each cluster, then more for the largest."""
-        labels, k = fit.labels.copy(), fit.k
+        labels = fit.labels.copy()
+        k = fit.k
         waiting = np.argsort(fit.ones, kind="stable").tolist()
         for _ in range(min(k + _SPARE, _MOST_SPARE)):
             c = waiting.pop() if waiting else np.bincount(labels, self.sample.sizes).argmax()
@@ -68,8 +73,8 @@ class Descent:
 # %% ../../nbs/internals/methods/descent.ipynb #d1a8d7df
 _MOST_SWEEPS = 8  # at the end of a run
 _SETTLED = 0.01  # the share of the slices that may still move in the last sweep
-_ONES_OF_ALL_RUNS = 250_000
-_MOST_RUNS = 6
+_ONES_OF_ALL_RUNS = 250_000  # what a fraction of a second buys
+_MOST_RUNS = 6  # more seldom find a greater lead
 
 
 def _run(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
@@ -83,35 +88,48 @@ def _run(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
     return fit
 
 
-def best_fit(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
-    """k clusters: those with the greatest lead, of as many runs as the sample's size allows."""
-    runs = np.clip(_ONES_OF_ALL_RUNS // len(descent.sample.owners), 1, _MOST_RUNS) if k > 1 else 1
-    return max(
-        (_run(descent, k, rng) for _ in range(runs)), key=lambda fit: lead(fit.scores, fit.labels, descent.alone)
-    )
+def best_fit(coords: Ints, k: int, rng: np.random.Generator, step: Step = lambda: None) -> Fit:
+    """k clusters: those with the greatest lead, of as many runs as the number of ones allows."""
+    descent = Descent(coords, step)
+    if k == 1:
+        return descent.ungrouped
+    runs = np.clip(_ONES_OF_ALL_RUNS // len(coords), 1, _MOST_RUNS)
+    return max((_run(descent, k, rng) for _ in range(runs)), key=descent.lead)
 
-# %% ../../nbs/internals/methods/descent.ipynb #81cf994b
-MOST_CLUSTERS = 30
+# %% ../../nbs/internals/methods/descent.ipynb #b4a24fb2
+MOST_CLUSTERS = 30  # about what a person will read
 
 
-def curve(descent: Descent, rng: np.random.Generator):
-    sample = descent.sample
-    most = max(1, min(MOST_CLUSTERS, sample.slices // 2))
-    fit = descent.scattered(most // 2 + 1, rng)
+def _curve(coords: Ints, rng: np.random.Generator, step: Step) -> Floats:
+    """The lead, in nats, at k = 1, 2, ..."""
+    descent = Descent(coords, step)
+    most = int(np.clip(descent.sample.slices // 2, 1, MOST_CLUSTERS))
+    fit = descent.scattered(most, rng)
+    descent.shrink(fit, most, rng)
     fit = descent.split(fit, rng)
-    out = np.zeros((most, 3))
-    for k in range(min(most, fit.k), 1, -1):
+    leads = np.zeros(most)
+    for k in range(most, 1, -1):
         descent.shrink(fit, k, rng)
         descent.sweep(fit, rng)
-        own = fit.scores[np.arange(sample.slices), fit.labels]
-        out[k - 1] = (
-            (own - descent.alone).sum(),
-            (np.logaddexp.reduce(fit.scores, axis=1) - descent.alone).sum(),
-            lead(fit.scores, fit.labels, descent.alone),
-        )
-    return out / len(sample.owners) / np.log(2)
+        leads[k - 1] = descent.lead(fit)
+    return leads
+
+# %% ../../nbs/internals/methods/descent.ipynb #d4257b46
+_PRICE = 0.01  # of a cluster, as a share of the best lead: low enough for 30 equal groups to pay
+_TIMES_NOISE = 2  # with the nats below, more than the lead of noise varies by
+_LUCK = 5
 
 
-def choose_k(descent: Descent, rng: np.random.Generator) -> tuple[int, Floats]:
-    savings = curve(descent, rng)[:, 0]
-    return int(np.argmax(savings >= 0.9 * savings.max())) + 1 if savings.max() > 0.02 else 1, savings
+def _shuffled(coords: Ints, rng: np.random.Generator) -> Ints:
+    """The same cells, dealt out anew among the slices. A slice that is dealt a cell twice keeps it once."""
+    dealt = np.column_stack([coords[rng.permutation(len(coords)), :2], coords[:, 2]])
+    return dealt[features_of(dealt).earlier[2] == 0]
+
+
+def choose_k(coords: Ints, rng: np.random.Generator, step: Step = lambda: None) -> tuple[int, Floats]:
+    """The number of clusters, and the lead in bits a one at k = 1, 2, ..."""
+    leads = _curve(coords, rng, step)
+    noise = _curve(_shuffled(coords, rng), rng, step)
+    is_real = leads.max() > _TIMES_NOISE * noise.max() + _LUCK
+    best = int(np.argmax(leads - _PRICE * leads.max() * np.arange(len(leads)))) + 1
+    return best if is_real else 1, leads / len(coords) / np.log(2)

@@ -63,7 +63,7 @@ def profiles(counts: Ints, k: int) -> Iterator[Profile]:
 
 # %% ../../nbs/internals/methods/reasons.ipynb #72c70eeb
 _MOST_TURNS = 12  # most blocks settle within six
-_LEAST_GAIN = 1e-6  # nats: anything less is rounding
+_LEAST_GAIN = 0.002  # of a turn, as a share of the worth: less changes only a few rare lines
 
 
 def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools]:
@@ -76,29 +76,30 @@ def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools
     chosen[order[: worths.argmax() + 1]] = True
     return worths.max(), chosen
 
+
+def _alternate(profile: Profile, axis: int, across: Bools) -> tuple[float, dict[int, Bools]]:
+    best, masks = -np.inf, {1 - axis: across}
+    for _ in range(_MOST_TURNS):
+        worth, chosen = _best_side(profile, axis, masks[1 - axis])
+        gain = worth - best
+        if gain > 0:
+            best, masks[axis] = worth, chosen
+        if gain <= _LEAST_GAIN * abs(worth):
+            break
+        axis = 1 - axis
+    return best, masks
+
 # %% ../../nbs/internals/methods/reasons.ipynb #477545b1
 def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     rows, columns = profile.sides
     if len(profile.counts) == 0:
         return rows.lines, columns.lines
-    top = np.argmax(
-        profile.counts
-        * np.log(profile.counts / profile.counts.sum() / rows.shares[rows.places] / columns.shares[columns.places])
-    )
-    starts = [
-        (0, np.ones(len(columns.lines), bool)),
-        (1, np.ones(len(rows.lines), bool)),
-        (0, np.arange(len(columns.lines)) == columns.places[top]),
-    ]
-    trials = [(*_best_side(profile, axis, across), axis, across) for axis, across in starts]
-    best, chosen, axis, across = max(trials, key=lambda trial: trial[0])
-    masks = {axis: chosen, 1 - axis: across}
-    for _ in range(_MOST_TURNS):
-        axis = 1 - axis
-        worth, chosen = _best_side(profile, axis, masks[1 - axis])
-        if worth <= best + _LEAST_GAIN:
-            break
-        best, masks[axis] = worth, chosen
+    expected = profile.counts.sum() * rows.shares[rows.places] * columns.shares[columns.places]
+    top = np.argmax(profile.counts * np.log(profile.counts / expected))
+    everything = [(0, np.ones(len(columns.lines), bool)), (1, np.ones(len(rows.lines), bool))]
+    wide = max(everything, key=lambda start: _best_side(profile, *start)[0])
+    narrow = 0, np.arange(len(columns.lines)) == columns.places[top]
+    _, masks = max((_alternate(profile, *start) for start in (wide, narrow)), key=lambda found: found[0])
     return rows.lines[masks[0]], columns.lines[masks[1]]
 
 
