@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from btclust.core.assignment import Standings
-from btclust.core.kernels import Bools, Ints, leaf_kernel, next_job, share
+from btclust.core.kernels import Ints, leaf_kernel, next_job, share
 from btclust.core.sets import Sets
 from btclust.methods.pool import Pool, distinct
 
@@ -184,35 +184,32 @@ class Choice:
         return moved[others]
 
 # %% ../../nbs/internals/methods/swaps.ipynb #6268e711
-_NO_BID, _TIE = 0, -1  # the other bidders are the clusters, counted from 1
-
-
 @leaf_kernel
 def _bid(
-    starts: Ints, slices: Ints, counts: Ints, reward: int, choices: Ints, handicaps: Ints, takes_rest: Bools,
-    leads: Ints, bidders: Ints, ends: Ints, out: Ints, gains: Ints,
+    starts: Ints, slices: Ints, counts: Ints, reward: int, choices: Ints, handicaps: Ints, scans: Ints,
+    leads: Ints, stamps: Ints, ends: Ints, out: Ints, gains: Ints,
 ) -> None:  # fmt: skip
-    end = np.uint64(0)
-    for row, chosen in enumerate(choices):
-        for c, p in enumerate(chosen):
-            for entry in range(np.uint64(starts[p]), np.uint64(starts[p + 1])):
-                t = np.uint64(slices[entry])
+    k = choices.shape[1]
+    end = 0
+    for row in range(len(choices)):
+        first = 1 + row * (k + 1)  # cluster c stamps with first + c, and a tie with first + k
+        for c in range(k):
+            for entry in range(starts[choices[row, c]], starts[choices[row, c] + 1]):
+                t = slices[entry]
                 lead = reward * counts[entry] - handicaps[row, c]
-                if lead >= leads[t]:
-                    gains[row] += lead - leads[t]
-                    bidders[t] = c + 1 if lead > leads[t] else _TIE
+                to_beat = leads[t] * (stamps[t] >= first)
+                if lead >= to_beat:
+                    gains[row] += lead - to_beat
+                    stamps[t] = first + (c if lead > to_beat else k)
                     leads[t] = lead
-        for c, p in enumerate(chosen):
-            for t in slices[starts[p] : starts[p + 1]]:
+        for c in range(k):
+            for entry in range(starts[choices[row, c]], starts[choices[row, c] + 1]):
+                out[end] = slices[entry]
+                end += stamps[slices[entry]] == first + c
+            for t in range(scans[row, c]):
                 out[end] = t
-                end += np.uint64(bidders[t] == c + 1)
-            for t in range(len(bidders) * takes_rest[row, c]):
-                out[end] = t
-                end += np.uint64(bidders[t] == _NO_BID)
-            ends[row * len(chosen) + c + 1] = end
-        for p in chosen:
-            for t in slices[starts[p] : starts[p + 1]]:
-                leads[t] = bidders[t] = _NO_BID
+                end += stamps[t] < first
+            ends[row * k + c + 1] = end
 
 
 def followers_and_gains(pool: Pool, choices: Ints) -> tuple[Sets, Ints]:
@@ -226,7 +223,7 @@ def followers_and_gains(pool: Pool, choices: Ints) -> tuple[Sets, Ints]:
     ends = np.zeros(choices.size + 1, np.int64)
     out = np.empty(len(choices) * l + 1, np.int64)
     _bid(
-        overlaps.starts, overlaps.items, overlaps.counts, pool.prices.reward, choices, prices - lowest, takes_rest,
+        overlaps.starts, overlaps.items, overlaps.counts, pool.prices.reward, choices, prices - lowest, l * takes_rest,
         np.zeros(l, np.int64), np.zeros(l, np.int64), ends, out, gains,
     )  # fmt: skip
     return Sets(ends, out[: ends[-1]]), gains
