@@ -361,7 +361,8 @@ def test_an_unusable_folder_is_refused_beforehand(tmp_path):
     check_folder(tmp_path / "a" / "b")
     assert not list(tmp_path.iterdir())
     (tmp_path / "a").touch()
-    for folder in (tmp_path / "a", tmp_path / "a" / "b", ""):
+    (tmp_path / "dangling").symlink_to(tmp_path / "nowhere")
+    for folder in (tmp_path / "a", tmp_path / "a" / "b", tmp_path / "dangling", ""):
         with pytest.raises(ValueError, match=r"is not a folder|is empty"):
             check_folder(folder)
 

@@ -58,14 +58,16 @@ def check_folder(directory: str | os.PathLike, inputs: Iterable[str | os.PathLik
     """Refuse a directory that cannot take the results, or only by losing a file, such as one of the `inputs`."""
     if not os.fspath(directory):
         raise ValueError("the name of the folder is empty: give . for the current one")
-    folder = Path(os.path.realpath(directory))  # "new/.." is a folder that exists, and may hold files
+    folder = Path(directory)
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not nearest.is_dir():
-        raise ValueError(f"cannot write in {directory}: {nearest.name} is not a folder")
+        raise ValueError(f"cannot write in {folder}: {nearest} is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise ValueError(f"cannot write in {directory}: permission denied")
-    if nearest == folder:
-        paths = [(Path(directory) if os.path.isdir(directory) else folder) / name for name in FILES]
+        raise ValueError(f"cannot write in {folder}: permission denied")
+    if nearest != folder:
+        folder = folder.resolve()  # "new/.." is not there yet, but leads to a folder that is
+    if folder.is_dir():
+        paths = [folder / name for name in FILES]
         for path in paths:
             check_target(path)
         _check_replaceable([path for path in paths if path.exists()], inputs)
