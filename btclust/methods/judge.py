@@ -28,24 +28,29 @@ class Model(NamedTuple):
     cap: int
 
 
+def _sorted_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys in rising order, and where each key stands among them."""
+    distinct, places = numbered(keys)
+    order = np.argsort(distinct)
+    ranks = np.empty_like(order)
+    ranks[order] = np.arange(len(order))
+    return distinct[order], ranks[places]
+
+
 def cell_counts(coords: Ints, labels: Ints, k: int) -> Ints:
-    """The lines (row, column, cluster, count), for ones with these labels."""
-    cells, places = numbered(coords[:, 0] * SIDE + coords[:, 1])
+    """The lines (row, column, cluster, count) in rising order, for ones with these labels."""
+    cells, places = _sorted_keys(coords[:, 0] * SIDE + coords[:, 1])
     entries, counts = np.unique(places * k + labels, return_counts=True)
     return np.column_stack([*np.divmod(cells[entries // k], SIDE), entries % k, counts])
 
 
 def _feature_counts(counts: Ints, k: int) -> tuple[Ints, Counts]:
     """The sorted keys of the features, and each one's count in each cluster. One more, empty set is for unseen keys."""
-    keys, places = numbered(np.concatenate(feature_keys(counts[:, 0], counts[:, 1])))
-    order = np.argsort(keys)
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(keys))
-    entries, where = numbered(ranks[places] * k + np.tile(counts[:, 2], 3))
+    keys, places = _sorted_keys(np.concatenate(feature_keys(counts[:, 0], counts[:, 1])))
+    entries, where = _sorted_keys(places * k + np.tile(counts[:, 2], 3))
     totals = np.bincount(where, np.tile(counts[:, 3], 3)).astype(np.int64)
-    rising = np.argsort(entries)
-    features, clusters = np.divmod(entries[rising], k)
-    return keys[order], Counts(features.searchsorted(np.arange(len(keys) + 2)), clusters, totals[rising])
+    features, clusters = np.divmod(entries, k)
+    return keys, Counts(features.searchsorted(np.arange(len(keys) + 2)), clusters, totals)
 
 # %% ../../nbs/internals/methods/judge.ipynb #e28275b1
 def probabilities(scores: Floats) -> Floats:
