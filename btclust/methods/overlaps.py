@@ -9,6 +9,7 @@ __all__ = []
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from btclust.core.counting import Counts, Prices, Sets
 from btclust.core.kernels import Bools, Ints, group, kernel, leaf_kernel, subroutine
@@ -29,7 +30,7 @@ def _halve(columns: Ints, factor: Bools, p: int, count: int, numbers: Ints, kind
     return count
 
 
-@kernel
+@register_jitable
 def _survey(factor: Bools, cells: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
     """The kind of each column, the cells of each kind, and the kinds inside each block, stored as in `Sets`."""
     size, blocks = factor.shape

@@ -28,6 +28,11 @@ def joined(*parts: Sides) -> Sides:
     return [Sets.join(sides) for sides in zip(*parts, strict=True)]
 
 
+def replaced(sides: Sides, place: int, block: Sides) -> Sides:
+    """The blocks with another one in this place; or at the end, if there is no such place."""
+    return joined(taken(sides, slice(place)), block, taken(sides, slice(place + 1, None)))
+
+
 def as_factors(sides: Sides, shape: Sequence[int]) -> list[Bools]:
     factors = [np.zeros((length, len(side)), bool) for side, length in zip(sides, shape, strict=True)]
     for factor, side in zip(factors, sides, strict=True):
@@ -151,7 +156,7 @@ def refit_each(
     depth = present.shape[1] + 1
     items = depth * (rectangles[0].sizes + rectangles[1].sizes) + min(depth * length, store.ones.sum())
     work = np.zeros(length, np.int64), np.empty(length + 1, np.int64)
-    parts, gains = [], np.zeros(len(present), np.int64)
+    parts, gains = [Sets.of([])], np.zeros(len(present), np.int64)
     for batch in batches(items, _ITEMS_AT_ONCE):
         patches = cut(taken(rectangles, batch), _but(axis, factors), present[batch])
         holders, tally = Sets.from_masks(patches.holders), store.tally(axis, *patches.sides)
@@ -161,6 +166,13 @@ def refit_each(
         _join(ranges, patches.sizes, *tables, factors[axis], tuple(prices), work, (ends, members, gains[batch]))
         parts.append(Sets(ends, members[: ends[-1]]))
     return Sets.join(parts), gains
+
+# %% ../../nbs/internals/methods/patches.ipynb #ed6bddca
+def distinct(challengers: Sides, rivals: Ints, gains: Ints) -> Ints:
+    """The positions of the challengers that gain, without repeats."""
+    sums = [np.diff(starts_of(side.items)[side.starts]) for side in challengers]
+    keys = np.column_stack([gains, rivals, *sums]).tolist()
+    return np.array([*{tuple(keys[c]): c for c in np.flatnonzero(gains).tolist()}.values()], np.int64)
 
 # %% ../../nbs/internals/methods/patches.ipynb #905e5262
 def _drawn(tally: Counts, sets: Ints, rng: np.random.Generator) -> Ints:
