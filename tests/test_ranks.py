@@ -16,7 +16,7 @@ from btclust.datasets import real as datasets
 from btclust.methods.mdl import number_bits
 from btclust.methods.ranks import grow
 from btclust.paper.preliminaries import boolean_tucker
-from btclust.views.summary import as_json
+from btclust.views.tables import as_json
 
 
 def overlapping(overlap, shape, k, seed):

@@ -10,15 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Layout, Prices
+from btclust.core.counting import Layout, Prices, Sets
 from btclust.core.kernels import Bools, Ints, progress
 from btclust.methods.patches import (
     Model,
     Sides,
     as_factors,
     distinct,
-    draw_ones,
-    fibres,
+    draw_starts,
     refit,
     refit_each,
     replaced,
@@ -52,7 +51,7 @@ def choose_rivals(factors: list[Bools], ones: Ints, rng: np.random.Generator) ->
 
 # %% ../../nbs/methods/06_boolean_cp.ipynb #261f9587
 CHALLENGERS, MORE_FOR_EACH_BLOCK = 64, 4  # enough to hit a pattern that holds one percent of the ones
-GROWTH_STEPS = 4  # every side once, and one of them again
+GROWTH_STEPS = 5  # one to a fibre, two more to a block, and two to mend its first sides
 
 
 class Problem(NamedTuple):
@@ -66,16 +65,17 @@ def challenge(problem: Problem, model: Model, axis: int) -> tuple[Sides, Ints, I
     """Grow challengers from fibres along `axis`. Returns them, their rivals, and their gains in the rivals' place."""
     store, prices, k, rng = problem
     factors = as_factors(model.sides, store.shape)
-    ones = draw_ones(store, CHALLENGERS + MORE_FOR_EACH_BLOCK * k, rng)
-    challengers = fibres(store, ones, axis)
+    missed = store.ones.sum() - model.covered(prices)
+    ones = draw_starts(store, factors, missed, CHALLENGERS + MORE_FOR_EACH_BLOCK * k, rng)
+    challengers = [Sets.singletons(indices) for indices in ones]
     rivals = choose_rivals(factors, ones, rng)
     for _ in range(GROWTH_STEPS):
-        axis = (axis + 1) % 3
         present = rivals[:, None] != np.arange(len(model.stakes))
         challengers[axis], gains = refit_each(store, prices, challengers, axis, factors, present)
         kept = distinct(challengers, rivals, gains)
         challengers = taken(challengers, kept)
         rivals, gains = rivals[kept], gains[kept]
+        axis = (axis + 1) % 3
     return challengers, rivals, gains
 
 # %% ../../nbs/methods/06_boolean_cp.ipynb #0f277138
@@ -99,7 +99,7 @@ def swap(problem: Problem, model: Model, axis: int) -> Model:
         else:
             waiting[rivals == place] = False
         sides = replaced(model.sides, place, taken(challengers, slice(c, c + 1)))
-        trial = alternate(store, prices, sides, (axis + GROWTH_STEPS + 1) % 3)
+        trial = alternate(store, prices, sides, (axis + GROWTH_STEPS) % 3)
         if trial.gain > model.gain:
             model = trial
         else:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from btclust.core.assignment import assign
 from btclust.core.counting import Blocks, Layout, Prices, Sets, starts_of
-from btclust.core.inputs import Names, Shape, check_count, generator, is_integer
+from btclust.core.inputs import Names, Shape, check_count, generator
 from btclust.core.kernels import Bools, Ints, progress
 from btclust.core.results import (
     CountedResult,
@@ -30,12 +30,13 @@ from btclust.core.results import (
     names_of,
     on_slices,
 )
-from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, store_of, transposed
+from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.boolean_cp import Problem, alternate, improve
 from btclust.methods.mdl import cp_length, description_length
 from btclust.methods.overlaps import Outcome, choose
 from btclust.methods.patches import NO_BLOCKS, Model, Sides, as_factors, by_line, joined, taken, union_of
-from btclust.methods.selection import SLIGHT, Point, cluster, sweep_k, sweep_weight
+from btclust.methods.selection import MANY, SLIGHT, Point, cluster, sweep_k, sweep_weight
+from btclust.methods.trials import checked, is_auto
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -158,7 +159,7 @@ class _Sweep:
         self.cut_short: set[float] = set()
 
     def note(self, model: Model, prices: Prices, k: int) -> float:
-        covered = (model.gain + prices.charge * model.cells) // prices.reward
+        covered = model.covered(prices)
         missed, spurious = int(self.store.ones.sum()) - covered, model.cells - covered
         sizes = [np.pad(side.sizes, (0, k - len(side))) for side in model.sides]
         bits = cp_length(self.store.shape, sizes, covered, missed, spurious)
@@ -180,7 +181,7 @@ class _Sweep:
         prices.check(self.store)
         if k is not None:
             return self.length_at(prices, k)
-        if sweep_k(partial(self.length_at, prices), empty, _most_blocks(self.store.shape)):
+        if sweep_k(partial(self.length_at, prices), empty, _most_blocks(self.store.shape), labelled=False):
             self.cut_short.add(weight)
         bits, k = min((point.bits, point.k) for point in self.points.values() if point.weight == weight and point.k)
         while k > 1:
@@ -207,7 +208,7 @@ def _select(X: BoolTensor, k: int | None, weight: float | None, seed: int) -> tu
             sweep.at_weight(weight, k, empty)
     points = [point for _, point in sorted(sweep.points.items())]
     best = min((point for point in points if k in (None, point.k)), key=lambda point: point.bits)
-    if best.weight in sweep.cut_short:
+    if best.weight in sweep.cut_short and best.k >= MANY:
         reason = f"doubling k saved under {SLIGHT:.0%} of the bits"
         warn(f"Stopped at k = {best.k}, as {reason}. A larger k may still be shorter: give one.", stacklevel=3)
     return best, sweep.sides[best.weight, best.k], points
@@ -238,13 +239,10 @@ def decompose(
     k = 0 then means that no model beats the empty one. From 100 blocks on, the sweep of k stops with a warning once
     doubling k saves under 5% of the bits. `mode` is the axis, or the name of the mode, whose indices are the slices.
     """
-    tensor = as_tensor(X)
-    axis = axis_of(tensor, mode)
-    rng = generator(random_state)
-    seed = int(random_state if is_integer(random_state) else rng.integers(2**63))
-    given_weight = None if _is_auto(weight) else Prices.of(weight).weight
-    tensor = transposed(tensor, order_for(axis))
-    given_k = None if _is_auto(k) else check_count(k, "k, the number of blocks,", _most_blocks(tensor.shape))
+    request = checked(X, None, weight if is_auto(weight) else [weight], "search", mode, 1, random_state)
+    tensor, axis, seed = request.X, request.axis, request.random_seed
+    given_weight = request.weights[0] if request.weights else None
+    given_k = None if is_auto(k) else check_count(k, "k, the number of blocks,", _most_blocks(tensor.shape))
     if given_k and given_weight:
         fits = _fits(tensor, given_k, Prices.of(given_weight), seed, NO_BLOCKS)
         return changed(min(fits, key=lambda fit: fit.cost), mode=axis)
@@ -254,7 +252,3 @@ def decompose(
     result = min(fits, key=description_length)
     points[points.index(best)] = best._replace(bits=description_length(result), error=result.error)
     return changed(result, mode=axis, curve=np.array(points, np.float64))
-
-
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"

@@ -90,6 +90,10 @@ class Model(NamedTuple):
     cells: int
     stakes: Ints
 
+    def covered(self, prices: Prices) -> int:
+        """The ones among its cells."""
+        return (self.gain + prices.charge * self.cells) // prices.reward
+
 
 def refit(store: Layout, prices: Prices, sides: Sides, axis: int) -> Model:
     """Let each line of `axis` choose its blocks. The gain cannot fall. Blocks that nobody joins are dropped."""
@@ -192,10 +196,15 @@ def draw_ones(store: Layout, count: int, rng: np.random.Generator) -> Ints:
     j = _drawn(store.tally(1, Sets.singletons(i), Sets.singletons(t)), np.arange(count), rng)
     return np.stack([i, j, t])
 
+# %% ../../nbs/internals/methods/patches.ipynb #0497f8b0
+_MOST_DRAWS = 16  # for each one that is wanted
 
-def fibres(store: Layout, ones: Ints, axis: int) -> Sides:
-    """For each of these ones, the block of the ones that differ from it only along `axis`."""
-    sides = [Sets.singletons(indices) for indices in ones]
-    tally = store.tally(axis, *_but(axis, sides))
-    sides[axis] = Sets(tally.starts, tally.items)
-    return sides
+
+def draw_starts(store: Layout, factors: list[Bools], missed: int, count: int, rng: np.random.Generator) -> Ints:
+    """`count` ones, of which half are, if possible, among the `missed` that the `factors` leave uncovered."""
+    half = count // 2
+    ones = draw_ones(store, count + half * min(_MOST_DRAWS, store.ones.sum() // max(missed, 1)), rng)
+    holders = [factor[indices[count:]] for factor, indices in zip(factors, ones, strict=True)]
+    is_covered = np.all(holders, axis=0).any(axis=1)
+    uncovered = ones[:, count:][:, ~is_covered]
+    return np.column_stack([uncovered[:, :half], ones])[:, :count]
