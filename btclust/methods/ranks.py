@@ -7,144 +7,104 @@ __all__ = []
 
 # %% ../../nbs/methods/04_ranks.ipynb #906aaa6b
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from btclust.core.clustering import (
-    Clustering,
-    Standings,
-    assign,
-    blocks_of,
-    centroid_overlaps,
-    centroid_sizes,
-    clustering_of,
-    totals,
-)
-from btclust.core.counting import Blocks, Counts, Prices, Sets
+from btclust.core.assignment import totals
+from btclust.core.clustering import Clustering
+from btclust.core.counting import Prices, Sets
 from btclust.core.kernels import Ints, progress
-from btclust.core.tensor import BoolTensor, store_of
+from btclust.core.results import blocks_of
+from btclust.core.tensor import BoolTensor
 from btclust.methods.candidates import costly_slices
-from btclust.methods.covers import cover, summed_slices
+from btclust.methods.centroids import NO_PATTERN, Centroid, Fitter, as_clustering
 from btclust.methods.saboteur import members_of
 
-# %% ../../nbs/methods/04_ranks.ipynb #43076923
-class Centroid(NamedTuple):
-    blocks: Blocks
-    overlaps: Counts
-    size: int
+# %% ../../nbs/methods/04_ranks.ipynb #e0046278
+QUICK = 4  # the patience of a fit whose cluster is still moving: more would be wasted
 
 
-def _joined(parts: Sequence[Blocks]) -> tuple[Blocks, Ints]:
-    """The blocks of all the parts, and the part that each comes from."""
-    return Blocks.join(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-
-
-class Fitter:
-    """Makes and compares centroids for one tensor, whose slices are clustered, at one weight."""
-
-    def __init__(self, X: BoolTensor, prices: Prices, rng: np.random.Generator) -> None:
-        self.store, self.prices, self.rng = store_of(X), prices, rng
-
-    def measured(self, parts: Sequence[Blocks]) -> list[Centroid]:
-        blocks, owners = _joined(parts)
-        overlaps = centroid_overlaps(self.store, blocks, owners, len(parts))
-        sizes = centroid_sizes(blocks, owners, len(parts)).tolist()
-        return [Centroid(part, overlaps.take(slice(c, c + 1)), sizes[c]) for c, part in enumerate(parts)]
-
-    def fitted(self, starts: Sequence[Blocks], groups: Sets, rank: int, patience: int) -> list[Centroid]:
-        """A centroid for each group of slices, no worse for it than its start."""
-        pairs = zip(summed_slices(self.store, groups, self.prices), starts, strict=True)
-        return self.measured([cover(summed, start, rank, patience, self.rng) for summed, start in pairs])
-
-    def standings(self, centroids: Sequence[Centroid]) -> Standings:
-        overlaps, sizes = Counts.join([c.overlaps for c in centroids]), np.array([c.size for c in centroids])
-        return assign(overlaps, sizes, self.prices, self.store.shape[2])
-
-
-_NOTHING = Blocks(Sets.of([]), Sets.of([]))
-
-# %% ../../nbs/methods/04_ranks.ipynb #b5368b8b
 def settle(fitter: Fitter, centroids: list[Centroid], fitted_to: dict[int, bytes], rank: int) -> int:
     """Refit the `centroids` in place and reassign the slices, until that gains nothing. Returns the gain."""
-    k, before = len(centroids), -np.inf
+    k = len(centroids)
+    before = -np.inf
     while True:
         labels, best, _ = fitter.standings(centroids)
-        members, gain = members_of(labels, k), int(best.sum())
+        members = members_of(labels, k)
+        gain = int(best.sum())
         stale = [c for c in range(k) if fitted_to.get(c) != members[c].tobytes()]
         if gain <= before or not stale:
             return gain
-        refits = fitter.fitted([centroids[c].blocks for c in stale], members.take(np.array(stale)), rank, _QUICK)
+        starts = [centroids[c].blocks for c in stale]
+        refits = fitter.fitted(starts, members.take(np.array(stale)), rank, QUICK)
         for c, refit in zip(stale, refits, strict=True):
-            centroids[c], fitted_to[c] = refit, members[c].tobytes()
+            centroids[c] = refit
+            fitted_to[c] = members[c].tobytes()
         before = gain
 
-
-_QUICK, _THOROUGH = 4, 50  # the patience of a fit
-
-# %% ../../nbs/methods/04_ranks.ipynb #7ddad188
+# %% ../../nbs/methods/04_ranks.ipynb #f3388261
 def challengers(fitter: Fitter, best: Ints, slices: Ints, rank: int) -> list[Centroid]:
     """A centroid grown from each of these slices, where `best` has the gain that every slice gets now."""
-    (reward, charge), followers = fitter.prices, []
-    seeds = fitter.fitted([_NOTHING] * len(slices), Sets.singletons(slices), rank, _QUICK)
-    for _, overlaps, size in seeds:
-        followers.append(np.sort(overlaps.items[reward * overlaps.counts - charge * size > best[overlaps.items]]))
-    return fitter.fitted([seed.blocks for seed in seeds], Sets.of(followers), rank, _QUICK)
+    reward, charge = fitter.prices
+    fits = fitter.fitted([NO_PATTERN] * len(slices), Sets.singletons(slices), rank, QUICK)
+    followers = []
+    for _, overlaps, size in fits:
+        gains = reward * overlaps.counts - charge * size
+        followers.append(np.sort(overlaps.items[gains > best[overlaps.items]]))
+    return fitter.fitted([fit.blocks for fit in fits], Sets.of(followers), rank, QUICK)
 
-# %% ../../nbs/methods/04_ranks.ipynb #e0046278
-def trade(fitter: Fitter, centroids: list[Centroid], rivals: Sequence[Centroid]) -> list[int]:
-    """Put each rival in the place of one of the `centroids` if that gains. Returns the places that changed."""
-    gain, changed = fitter.standings(centroids).best.sum(), []
-    for rival in rivals:
-        labels, best, second = fitter.standings([*centroids, rival])
+# %% ../../nbs/methods/04_ranks.ipynb #2897a910
+def swap(fitter: Fitter, centroids: list[Centroid], newcomers: Sequence[Centroid]) -> list[int]:
+    """Put each newcomer in the place of one of the `centroids` if that gains. Returns the places that changed."""
+    gain = fitter.standings(centroids).best.sum()
+    changed = []
+    for newcomer in newcomers:
+        labels, best, second = fitter.standings([*centroids, newcomer])
         stakes = totals(best - second, labels, len(centroids) + 1)[:-1]
-        if best.sum() - stakes.min() > gain:
-            changed.append(int(stakes.argmin()))
-            gain, centroids[changed[-1]] = best.sum() - stakes.min(), rival
+        weakest = int(stakes.argmin())
+        if best.sum() - stakes[weakest] > gain:
+            gain = best.sum() - stakes[weakest]
+            centroids[weakest] = newcomer
+            changed.append(weakest)
     return changed
 
-# %% ../../nbs/methods/04_ranks.ipynb #f3388261
+# %% ../../nbs/methods/04_ranks.ipynb #17834e2c
+MOST_ROUNDS = 4  # the rank below has done most of the work already
+LEAST_CHALLENGERS = 8  # in a round, with one more for every two clusters
+THOROUGH = 50  # the patience of the last fit
+
+
 def improve(fitter: Fitter, centroids: list[Centroid], rank: int) -> None:
     """Lower the cost of the `centroids`, in place, with up to `rank` blocks each."""
-    k, untried = len(centroids), fitter.store.ones.copy()
+    k = len(centroids)
+    untried = fitter.store.ones.copy()
     fitted_to: dict[int, bytes] = {}
     settle(fitter, centroids, fitted_to, rank)
-    for _ in range(4):
+    for _ in range(MOST_ROUNDS):
         best = fitter.standings(centroids).best
-        slices = costly_slices(untried, best, fitter.prices, k // 2 + 8, fitter.rng)
+        slices = costly_slices(untried, best, fitter.prices, LEAST_CHALLENGERS + k // 2, fitter.rng)
         untried[slices] = 0
-        changed = trade(fitter, centroids, challengers(fitter, best, slices, rank)) if len(slices) else []
+        newcomers = challengers(fitter, best, slices, rank) if len(slices) else []
+        changed = swap(fitter, centroids, newcomers)
         if not changed:
             break
         fitted_to = {c: members for c, members in fitted_to.items() if c not in changed}
         settle(fitter, centroids, fitted_to, rank)
     members = members_of(fitter.standings(centroids).labels, k)
-    centroids[:] = fitter.fitted([centroid.blocks for centroid in centroids], members, rank, _THOROUGH)
+    centroids[:] = fitter.fitted([centroid.blocks for centroid in centroids], members, rank, THOROUGH)
     settle(fitter, centroids, fitted_to, rank)
 
-# %% ../../nbs/methods/04_ranks.ipynb #2897a910
+# %% ../../nbs/methods/04_ranks.ipynb #93c932ec
 def grow(X: BoolTensor, start: Clustering, top: int, rng: np.random.Generator) -> Iterator[Clustering]:
     """The clustering `start` of X's slices, and then one for each rank from 2 to `top`, or until blocks go spare."""
     yield start
-    fitter, blocks = Fitter(X, Prices.of(start.weight), rng), blocks_of(start)
+    fitter = Fitter(X, Prices.of(start.weight), rng)
+    blocks = blocks_of(start)
     centroids = fitter.measured([blocks.take(start.owners == c) for c in range(start.k)])
     with progress("adding blocks", "ranks") as step:
         for rank in range(2, top + 1):
             improve(fitter, centroids, rank)
-            yield _result(X, fitter, centroids)
+            yield as_clustering(X, fitter, centroids)
             if max(len(centroid.blocks) for centroid in centroids) < rank:
                 return
             step()
-
-# %% ../../nbs/methods/04_ranks.ipynb #a5849102
-def _result(X: BoolTensor, fitter: Fitter, centroids: list[Centroid]) -> Clustering:
-    k = len(centroids)
-    for _turn in range(k):  # ties go to the lowest cluster, so sorting can move slices
-        labels, best, _ = fitter.standings(centroids)
-        order = np.lexsort((-np.bincount(labels, minlength=k), -totals(best, labels, k)))
-        if (order == np.arange(k)).all():
-            break
-        centroids = [centroids[c] for c in order]
-    blocks, owners = _joined([centroid.blocks for centroid in centroids])
-    overlaps = Counts.join([centroid.overlaps for centroid in centroids])
-    return clustering_of(X, blocks, fitter.prices, owners=owners, k=k, overlaps=overlaps)
