@@ -140,8 +140,8 @@ class Layout(Questions):
         return known[axis]
 
     def _line_ones(self, axis: int) -> Counts:
-        everything = [Sets.everything(self.shape[mode]) for mode in OTHER_MODES[axis]]
-        found = self.tally(axis, *everything)
+        first, second = (Sets.everything(self.shape[mode]) for mode in OTHER_MODES[axis])
+        found = self.tally(axis, first, second)
         order = found.items.argsort()
         return Counts(found.starts, found.items[order], found.counts[order])
 
