@@ -13,14 +13,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from btclust import BoolTensor, cluster, decompose, load, mixture, planted, save, select
+from btclust import BoolTensor, cluster, decompose, load, mixture, planted, save, select, summary
 from btclust.io import models
 from btclust.io.models import is_model, model_bytes, read_model
 from btclust.io.writing import write_together
-from btclust.paper.preliminaries import TOY_NAMES, toy_flights
+from btclust.paper.preliminaries import TOY_NAMES, boolean_cp, toy_flights
 
-# Written once by format version 1. Never write it again: every later btclust must read it as it is.
+# Each was written once, by its format. Never write one again: every later btclust must read them as they are.
 VERSION_1 = Path(__file__).with_name("model_version_1.npz")
+VERSION_2 = {
+    kind: VERSION_1.with_name(f"model_version_2_{kind}.npz") for kind in ("clustering", "mixture", "decomposition")
+}
+FLEETS = [0, 1, 0, 0, 1, 1, 0, 1]
 
 
 @pytest.fixture
@@ -50,9 +54,33 @@ def test_a_version_1_file_still_loads_and_predicts():
     model, reading = read_model(VERSION_1)
     assert (model.k, model.weight, model.mode, model.mode_names) == (2, 1.5, 2, ("dest", "month", "tailnum"))
     assert model.names[0].tolist() == list(TOY_NAMES[0]) and model.names[1].tolist() == [1, 2, 3, 4, 5]
-    assert model.labels.tolist() == [0, 1, 0, 0, 1, 1, 0, 1] == model.predict(toy_flights()).tolist()
+    assert model.labels.tolist() == FLEETS == model.predict(toy_flights()).tolist()
     assert model.error == ((model.A[:, None] & model.B)[:, :, model.labels] != toy_flights()).sum() == 14
     assert reading == {"modes": ["dest", "month", "tailnum"]}
+
+
+def test_a_version_2_clustering_still_loads_and_predicts():
+    model, reading = read_model(VERSION_2["clustering"])
+    assert (model.shape, model.weight, model.error) == ((200_001, 5, 8), 1.5, 14)
+    assert np.array_equal(model.names[0], np.arange(1, 200_002)) and model.names[2].tolist() == [*range(8)][::-1]
+    X = BoolTensor.from_coords(np.argwhere(toy_flights()) * [40_000, 1, 1])
+    assert model.labels.tolist() == FLEETS == model.predict(X).tolist() and model.apply(X).error == 14
+    assert reading == {"modes": ["dest", "month", "tailnum"]}
+
+
+def test_a_version_2_mixture_still_loads_and_predicts():
+    model = load(VERSION_2["mixture"])
+    assert model.labels.tolist() == FLEETS == model.predict(toy_flights()).tolist()
+    np.testing.assert_allclose(model.predict_proba(toy_flights())[:, 0], [1, 0, 1, 1, 0.0012, 0, 1, 0], atol=1e-4)
+    assert model.probability[4] == pytest.approx(0.9935, abs=1e-4) and model.covered.sum() == 73
+    assert set(model.centroid_frame().query("cluster == 1")["name"]) == {"SFO", "SEA", "DEN", 3, 4, 5}
+
+
+def test_a_version_2_decomposition_still_loads_and_predicts():
+    model = load(VERSION_2["decomposition"])
+    assert (model.k, model.weight, model.cost, model.curve.shape) == (2, 1.5, 6.5, (11, 4))
+    assert model.error == (boolean_cp(model.A, model.B, model.C) != toy_flights()).sum() == 5
+    assert np.array_equal(model.predict(toy_flights()), model.C)
 
 
 @pytest.mark.parametrize("options", [{}, {"mode": 0}, {"mode": 1, "weight": 1 / 3}, {"rank": 3}])
@@ -138,6 +166,7 @@ def test_whatever_loads_from_format_2_can_be_used(path, tmp_path, kind, in_forma
                 continue
             loaded += 1
             assert len(model.predict(X)) == len(model.to_frame()) == 24 and len(model.centroid_frame())
+            assert str(summary(model))
     assert loaded
 
 
@@ -208,16 +237,17 @@ def test_a_file_cut_anywhere_is_refused(path):
             load(path)
 
 
-def test_a_changed_byte_is_refused_or_harmless(path):
-    data, model, refused = VERSION_1.read_bytes(), load(VERSION_1), 0
-    for place in range(0, len(data), 3):
+@pytest.mark.parametrize(("original", "step"), [(VERSION_1, 3), (VERSION_2["mixture"], 11)], ids=["1", "2"])
+def test_a_changed_byte_is_refused_or_harmless(path, original, step):
+    data, model, refused = original.read_bytes(), load(original), 0
+    for place in range(0, len(data), step):
         path.write_bytes(data[:place] + bytes([data[place] ^ 0x55]) + data[place + 1 :])
         try:
             assert_same(load(path), model)
         except ValueError as error:
             refused += 1
             assert str(error).startswith(str(path))
-    assert refused > len(data) // 6
+    assert refused > len(data) // (2 * step)
 
 
 def test_a_newer_version_asks_for_an_upgrade(path):

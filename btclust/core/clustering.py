@@ -12,14 +12,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from btclust.core.assignment import NOTHING as NOTHING
 from btclust.core.assignment import Standings as Standings
 from btclust.core.assignment import assign, totals
 from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
 from btclust.core.inputs import Names
 from btclust.core.kernels import Bools, Ints
 from btclust.core.results import CountedResult, blocks_in, blocks_of, factors, names_of, on_slices
-from btclust.core.results import aligned as aligned
 from btclust.core.tensor import BoolTensor, store_of
 
 if TYPE_CHECKING:
@@ -41,9 +39,6 @@ def disjoint_blocks(blocks: Blocks, owners: Ints) -> tuple[Blocks, Ints]:
             columns.append(np.unique(own.columns.take(kind).items))
             new_owners.append(owner)
     return Blocks(Sets.of(rows), Sets.of(columns)), np.array(new_owners, dtype=np.int64)
-
-
-pieces = disjoint_blocks
 
 
 def centroid_sizes(blocks: Blocks, owners: Ints, k: int) -> Ints:
