@@ -145,7 +145,7 @@ def _add_method(parser: argparse.ArgumentParser, k: int | str) -> None:
     files = "model.npz, clusters.csv, centroids.csv and report.html"
     add("--out", metavar="DIR", help=f"also write {files} there; only earlier results are replaced")
 
-
+# %% ../../nbs/internals/cli/arguments.ipynb #8411fa23
 def _add_running(parser: argparse.ArgumentParser, dask: bool) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
