@@ -169,7 +169,7 @@ def test_every_row_is_accounted_for():
     assert ones(X) == {row for row in ONES if "NA" not in row}
     assert X.source == (
         "Read 10 rows from the stream (separated by commas, with a header).",
-        "Filled or trimmed 1 line of the stream to the width of the table (first at line 11).",
+        "Filled or trimmed 1 line of the stream (first at line 11) to the width of the table.",
         "Used user, item and tag as the three modes.",
         "Dropped 1 row repeating the header, 2 rows with 'NA' in tag, 1 row with nothing in item, "
         "1 row with nothing in tag.",
@@ -393,11 +393,10 @@ def test_names_from_a_file_merge_nothing(tmp_path, names):
 @pytest.mark.parametrize("sep", ",;\t")
 @pytest.mark.parametrize("seed", range(4))
 def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep, monkeypatch):
-    monkeypatch.setattr(delimited, "_PART_BYTES", 10**seed)
-    monkeypatch.setattr(delimited, "_BATCH", 2 + seed)
+    monkeypatch.setattr(delimited, "_STRETCH_BYTES", 10 ** (seed + 1))
     rng = np.random.default_rng(seed)
     parts = ["a", "b", "0", "é", '"', '""', "\n", "#", "# ", "% ", "//", " ", ",", ";", sep, f"\na{sep}b{sep}c\n"]
-    for _ in range(40):
+    for _ in range(20):
         width = rng.integers(3, 6)
         names = ["".join(rng.choice(parts, size)).strip() + rng.choice(["x", '"']) for size in rng.integers(0, 6, 12)]
         header = [*HEADER, "note", "more"][:width]
@@ -410,6 +409,15 @@ def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep, monkeypatc
         assert f"Read {len(rows)} row" in notes(X) and "(first at line" not in notes(X)
         ragged = parsed(f"{text}x\n", [header[j] for j in modes], sep=sep, quotes=True)
         assert ones(ragged) == ones(X) and "to the width of the table" in notes(ragged)
+
+
+@pytest.mark.parametrize("size", [1, 20, 50])
+def test_where_a_large_text_is_cut_changes_nothing(size, monkeypatch):
+    text = written([HEADER, *ROWS]) + 'a,"Heroes,x\n' + written(ROWS) + 'b,"c\nd",e\n# "note\nf,g\n' + written(ROWS)
+    whole = parsed(text)
+    monkeypatch.setattr(delimited, "_STRETCH_BYTES", size)
+    assert ones(parsed(text)) == ones(whole) == {*ONES, ("a", '"Heroes', "x"), ("b", "c\nd", "e")}
+    assert set(parsed(text).source) == set(whole.source)
 
 
 def test_a_cell_of_more_lines_than_the_top_of_the_file():

@@ -57,20 +57,22 @@ def stacked(parts: Sequence[Coded]) -> Coded:
     return Coded(np.concatenate([new[part.codes] for new, part in zip(maps, parts, strict=False)]), union.texts)
 
 # %% ../../nbs/internals/io/columns.ipynb #313acebc
-def encoded(parts: Iterable[Sequence[pa.ChunkedArray]], width: int) -> list[Coded]:
-    """The columns of a table whose rows come in these parts. Their texts are whatever values Arrow holds."""
+def encoded(parts: Iterable[list[list[pa.ChunkedArray]]], width: int) -> list[Coded]:
+    """The columns of a table whose rows come in parts, each a list of tables. Values keep their types."""
     names: list[list[pa.Array]] = [[] for _ in range(width)]
-    codes = [[np.empty(0, np.int32)] for _ in range(width)]
+    codes: list[list[np.ndarray]] = [[np.empty(0, np.int32)] for _ in range(width)]
 
-    def add(j: int, cells: pa.ChunkedArray) -> None:
-        chunks = pa.chunked_array([*names[j], *cells.chunks]).dictionary_encode("encode").chunks
-        codes[j] += [np.from_dlpack(chunk.indices) for chunk in chunks[len(names[j]) :]]
-        names[j] = [chunks[-1].dictionary]
+    def add(j: int, part: list[list[pa.ChunkedArray]]) -> None:
+        if cells := [chunk for columns in part for chunk in columns[j].chunks if len(chunk)]:
+            chunks = pa.chunked_array(names[j] + cells).dictionary_encode("encode").chunks
+            codes[j] += [np.from_dlpack(chunk.indices) for chunk in chunks[len(names[j]) :]]
+            names[j] = [chunks[-1].dictionary]
 
     for part in parts:
-        list(in_threads(partial(add, j, cells) for j, cells in enumerate(part) if len(cells)))
-    values = [own[0].to_pylist() if own else [] for own in names]
-    return [Coded(np.concatenate(codes[j]), np.fromiter(values[j], object)) for j in range(width)]
+        list(in_threads(partial(add, j, part) for j in range(width)))
+        part.clear()  # before the next is made
+    texts = [np.fromiter(own[0].to_pylist() if own else [], object) for own in names]
+    return list(map(Coded, map(np.concatenate, codes), texts))
 
 # %% ../../nbs/internals/io/columns.ipynb #e5a8356c
 def cleaned(column: Coded) -> Coded:

@@ -8,17 +8,19 @@ __all__ = []
 # %% ../../nbs/internals/io/delimited.ipynb #fd9c929b
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
+from btclust.core.kernels import in_threads
 from btclust.core.names import clean
 from btclust.io.columns import Coded, encoded
 from btclust.io.encodings import as_one_cell
@@ -44,7 +46,7 @@ class Dialect(NamedTuple):
         return line.split() if self.sep == " " else line.removesuffix(b"\n").split(self.sep.encode())
 
 # %% ../../nbs/internals/io/delimited.ipynb #d41d05b8
-def _holds(text: bytes | memoryview, pattern: str) -> bool:
+def _holds(text: bytes, pattern: str) -> bool:
     return pyarrow.compute.match_substring_regex(as_one_cell(text), pattern)[0].as_py()
 
 
@@ -60,50 +62,44 @@ def _grammar(dialect: Dialect) -> str:
     return rf"^{row}(\n{row})*$"
 
 # %% ../../nbs/internals/io/delimited.ipynb #3e0d9f36
-_PART_BYTES, _MOST_PARTS = 2**25, 4  # each part costs one more look at all the names so far
-Parts = Iterator[list[pa.ChunkedArray]]
+Columns = list[pa.ChunkedArray]
 
 
-def _parts(text: bytes, start: int, dialect: Dialect) -> Iterator[tuple[memoryview, bool]]:
-    """Stretches of whole rows, and whether each has quotes that may enclose cells."""
-    while start < len(text):
-        end = text.find(b"\n", start + max(_PART_BYTES, len(text) // _MOST_PARTS)) + 1 or len(text)
-        has_quotes = dialect.quotes is not False and text.find(b'"', start, end) >= 0
-        if has_quotes and end < len(text) and text.count(b'"', start, end) % 2:
-            rest = re.compile(rb'%s"(?:[^"\n]++|"[^"]*+")*+\n' % _INSIDE).match(text, end)
-            end = rest.end() if rest else len(text)
-        yield memoryview(text)[start:end], has_quotes
-        start = end
-
-
-def _strictly(text: bytes, start: int, dialect: Dialect, wanted: Sequence[int]) -> Parts:
-    """The wanted columns of a valid table without comments. Any other text raises ArrowInvalid."""
+def _strictly(text: bytes, dialect: Dialect, wanted: Sequence[int]) -> Columns | None:
+    """The wanted columns of a valid table without comments; None for any other text."""
+    has_quotes = dialect.quotes is not False and b'"' in text
+    if dialect.comment and _holds(text, rf"(^|\n){dialect.comment.pattern.decode('latin-1')}"):
+        return None
     if len(dialect.sep.encode()) > 1:  # pyarrow takes one byte
-        if b'"' in text:
-            raise pa.ArrowInvalid
-        text, start, dialect = text[start:].replace(dialect.sep.encode(), b"\x1f"), 0, dialect._replace(sep="\x1f")
+        narrow = text.replace(dialect.sep.encode(), b"\x1f")
+        return None if has_quotes else _strictly(narrow, dialect._replace(sep="\x1f"), wanted)
     names = list(map(str, range(dialect.width)))
     types = {names[j]: pa.string() for j in wanted}
     reading = pyarrow.csv.ReadOptions(use_threads=numba.get_num_threads() > 1, column_names=names)
+    parsing = pyarrow.csv.ParseOptions(delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False)
+    parsing.quote_char = has_quotes and '"'
     as_typed = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False)
-    for part, has_quotes in _parts(text, start, dialect):
-        has_comments = dialect.comment and _holds(part, rf"(^|\n){dialect.comment.pattern.decode('latin-1')}")
-        if has_comments or ((has_quotes or dialect.sep == " ") and not _holds(part, _grammar(dialect))):
-            raise pa.ArrowInvalid
-        parsing = pyarrow.csv.ParseOptions(
-            delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False
-        )
-        parsing.quote_char = has_quotes and '"'
-        table = pyarrow.csv.read_csv(pa.BufferReader(part), reading, parsing, as_typed)
-        yield [table[names[j]] for j in wanted]
+    jobs: list[Callable[[], Any]] = [partial(pyarrow.csv.read_csv, pa.BufferReader(text), reading, parsing, as_typed)]
+    if has_quotes or dialect.sep == " ":
+        jobs.append(partial(_holds, text, _grammar(dialect)))
+    try:
+        table, *checks = in_threads(jobs)
+    except pa.ArrowInvalid:
+        return None
+    return [table[names[j]] for j in wanted] if all(checks) else None
 
 # %% ../../nbs/internals/io/delimited.ipynb #ff9a6d59
+@cache
+def _cell(sep: str) -> re.Pattern[bytes]:
+    """Matches a cell in quotes or a plain one, and then the end of its row or a separator."""
+    pad, gap = (rb"[ \t]*", rb"[ \t]+") if sep == " " else (rb" *", re.escape(sep.encode()))
+    return re.compile(rb'%s(?:"(%s)" *?|(.*?))(?:%s(?:\n|\Z)|(%s))' % (pad, _INSIDE, pad, gap))
+
+
 def _cells(text: bytes, start: int, stop: int, sep: str) -> tuple[list[bytes], int, str]:
     """The cells of a row that has quotes, where it ends, and a remark."""
-    pad, gap = (rb"[ \t]*", rb"[ \t]+") if sep == " " else (rb" *", re.escape(sep.encode()))
-    cell = re.compile(rb'%s(?:"(%s)" *?|(.*?))(?:%s(?:\n|\Z)|(%s))' % (pad, _INSIDE, pad, gap))
     cells, remark = [], ""
-    for match in cell.finditer(text, start, stop):
+    for match in _cell(sep).finditer(text, start, stop):
         enclosed, plain, more = match.groups()
         cells.append(plain if enclosed is None else enclosed.replace(b'""', b'"'))
         remark = "stray" if plain and b'"' in plain else remark
@@ -130,9 +126,9 @@ def records(text: bytes, start: int, dialect: Dialect) -> Iterator[tuple[int, li
             if end > line_end and _are_rows(text[start:end], cells, dialect):
                 cells, end, _ = _cells(text, start, line_end, dialect.sep)
                 remark = "ambiguous"
-        is_comment = dialect.comment and dialect.comment.match(line)
+        is_comment = bool(dialect.comment and dialect.comment.match(line))
         if line.startswith(dialect.marks) and len(cells) != dialect.width:
-            is_comment = len(cells) < dialect.width or _PROSE.match(line)
+            is_comment = len(cells) < dialect.width or bool(_PROSE.match(line))
         if is_comment:
             cells, end, remark = [], line_end, "comment"
         yield start, cells, remark
@@ -147,22 +143,27 @@ def line_number(text: bytes, start: int) -> int:
     return text.count(b"\n", 0, start) + 1
 
 # %% ../../nbs/internals/io/delimited.ipynb #7fa8e088
+Oddities = dict[str, list[int]]  # for each remark, where it first applies and how often
 _REMARKS = {
-    "comment": "Skipped {count} of {name} as comments",
-    "stray": "Kept the quotes that enclose no whole cell, in {count} of {name}",
-    "ragged": "Filled or trimmed {count} of {name} to the width of the table",
-    "ambiguous": "Kept the quotes that would swallow whole rows, in {count} of {name}; "
-    "this is ambiguous, so give {yes} if they enclose one cell, or {no} if not",
+    "comment": "Skipped {lines} as comments.",
+    "stray": "Kept the quotes that enclose no whole cell, in {lines}.",
+    "ragged": "Filled or trimmed {lines} to the width of the table.",
+    "long": "Kept quoted cells that run over several lines; if their quotes are part of the names, give {no}.",
+    "ambiguous": "Kept the quotes that would swallow whole rows, in {lines}. "
+    "This is ambiguous: give {yes} if they enclose one cell, or {no} if not.",
 }
-_BATCH = 1000  # rows that are held as Python objects at one time, and batches of them in a part
 
 
-def _full_rows(text: bytes, start: int, dialect: Dialect, name: str, notes: list[str]) -> Iterator[list[bytes]]:
-    counts: Counter[str] = Counter()
-    firsts: dict[str, int] = {}
+def _leniently(
+    text: bytes, start: int, stop: int, dialect: Dialect, name: str, odd: Oddities
+) -> tuple[list[list[bytes]], int]:
+    """The rows that start from `start` to before `stop`, and where the next one starts."""
+    rows: list[list[bytes]] = []
     for at, cells, remark in records(text, start, dialect):
+        if at >= stop:
+            return rows, at
         if len(cells) != dialect.width:
-            if any(as_row(cells[dialect.width :])):
+            if any(cells[dialect.width :]) and any(as_row(cells[dialect.width :])):
                 raise ValueError(
                     f"{name}, line {line_number(text, at)}: {len(cells)} cells ({listed(as_row(cells), 6)}) where the "
                     f"table has {dialect.width}; put quotes around a name that holds {quoted(dialect.sep)}, "
@@ -171,37 +172,59 @@ def _full_rows(text: bytes, start: int, dialect: Dialect, name: str, notes: list
             remark = remark or ("ragged" if b"".join(cells).strip() else "")
             cells += [b""] * (dialect.width - len(cells))
         if remark:
-            counts[remark] += 1
-            firsts.setdefault(remark, at)
-        yield cells
-    words = {"name": Path(name).name, "yes": spell("quotes", True), "no": spell("quotes", False)}
-    for remark, at in firsts.items():
-        note = _REMARKS[remark].format(count=counted(counts[remark], "line"), **words)
-        notes.append(f"{note} (first at line {line_number(text, at)}).")
+            odd.setdefault(remark, [at, 0])[1] += 1
+        rows.append(cells)
+    return rows, len(text)
+
+# %% ../../nbs/internals/io/delimited.ipynb #42afca62
+_STRETCH_BYTES = 2**22
+_PARTS = 4  # more take less memory, but each costs one more look at all the names so far
+_REST_OF_ROW = re.compile(rb'%s"(?:[^"\n]++|"[^"]*+")*+\n' % _INSIDE)
 
 
-def _gathered(rows: Iterator[list[bytes]], wanted: Sequence[int]) -> Parts:
-    batches = iter(lambda: list(islice(rows, _BATCH)), [])
-    arrays = ([pa.array([row[j] for row in batch], pa.string()) for j in wanted] for batch in batches)
-    while part := list(islice(arrays, _BATCH)):
-        yield list(map(pa.chunked_array, zip(*part, strict=True)))
+def _count(text: bytes, start: int, end: int, letter: str) -> int:
+    """As `bytes.count`, at several times its speed."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8)[start:end] == ord(letter)))
+
+
+def _stretches(
+    text: bytes, start: int, dialect: Dialect, wanted: Sequence[int], name: str, odd: Oddities
+) -> Iterator[Columns]:
+    while start < len(text):
+        stop = end = text.find(b"\n", start + _STRETCH_BYTES) + 1 or len(text)
+        quotes = 0 if dialect.quotes is False else _count(text, start, end, '"')
+        if quotes % 2:
+            end = rest.end() if (rest := _REST_OF_ROW.match(text, end)) else len(text)
+        columns = _strictly(text[start:end], dialect, wanted)
+        if columns is None:
+            rows, end = _leniently(text, start, stop, dialect, name, odd)
+            columns = [pa.chunked_array([[row[j] for row in rows]], pa.string()) for j in wanted]
+        if quotes and dialect.quotes is None and _count(text, start, end - 1, "\n") >= len(columns[0]):
+            odd.setdefault("long", [start, 0])
+        yield columns
+        start = end
 
 
 def parse(text: bytes, start: int, dialect: Dialect, name: str, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
     """The wanted columns of the text from byte `start` on, with a row for each record. Oddities go to `notes`."""
-    with suppress(pa.ArrowInvalid):
-        return encoded(_strictly(text, start, dialect, wanted), len(wanted))
-    rows = _full_rows(text, start, dialect, name, notes)
-    return encoded(_gathered(rows, wanted), len(wanted))
+    odd: Oddities = {}
+    stretches = _stretches(text, start, dialect, wanted, name, odd)
+    per_part = max(8, len(text) // _STRETCH_BYTES // _PARTS + 1)
+    columns = encoded(iter(lambda: list(islice(stretches, per_part)), []), len(wanted))
+    for remark, (first, count) in odd.items():
+        lines = f"{counted(count, 'line')} of {Path(name).name} (first at line {line_number(text, first)})"
+        notes.append(_REMARKS[remark].format(lines=lines, yes=spell("quotes", True), no=spell("quotes", False)))
+    return columns
 
 # %% ../../nbs/internals/io/delimited.ipynb #26aeccfd
 _QUOTED = rb'(?<!\w)"%s"(?!\w)' % _INSIDE
+_LINE = re.compile(rb'(?:[^\n"]++|%s|")*+\n?' % _QUOTED)
 _TOP_BYTES, _TOP_LINES = 2**16, 300  # enough for rows to outvote any titles
 
 
 def top_of(text: bytes, start: int) -> bytes:
     """The first lines from `start` on. It does not end inside quotes."""
-    ends = (line.end() for line in re.compile(rb'(?:[^\n"]++|%s|")*+\n' % _QUOTED).finditer(text, start))
+    ends = (line.end() for line in _LINE.finditer(text, start))
     return text[start : next((end for end in ends if end > start + _TOP_BYTES), None)]
 
 

@@ -36,7 +36,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def as_one_cell(data: bytes | memoryview) -> pa.Array:
+def as_one_cell(data: bytes) -> pa.Array:
     """An Arrow array whose only cell is this data, which is not copied."""
     ends = pa.py_buffer(np.array([0, len(data)], np.int64))
     return pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])

@@ -141,7 +141,7 @@ def _arrow_columns(table: pa.Table) -> list[Coded]:
                 column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
                 for column in table.columns
             ]
-            return [column.renamed(as_texts(column.texts)) for column in encoded([plain], len(plain))]
+            return [column.renamed(as_texts(column.texts)) for column in encoded([[plain]], len(plain))]
     cells = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         is_of_pandas = getattr(column.type, "extension_name", "").startswith("pandas.")  # periods and intervals
@@ -196,9 +196,8 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
         return [document["columns"], *lists[chosen[0]]] if has_header else lists[chosen[0]]
     kinds = set(map(type, document.values()))
     if kinds == {dict} and not all(key.isdecimal() for item in document.values() for key in item):
-        return [
-            item if key.isdecimal() and len(item) >= least else {"key": key} | item for key, item in document.items()
-        ]
+        is_index = all(key.isdecimal() and len(item) >= least for key, item in document.items())
+        return [item if is_index else {"key": key} | item for key, item in document.items()]
     if kinds in ({dict}, {list}) and len(set(map(len, document.values()))) == 1:
         return pd.DataFrame(document, dtype=object).to_dict("records")
     return [document]
@@ -252,9 +251,8 @@ def _open_rdf(source: Source, options: Options, least: int) -> Table:
     terms = coded(cells)
     terms = terms.renamed(re.sub(_RANDOM_LABEL, relabelled, term) for term in terms.texts)
     columns = [terms.take(slice(j, None, 3)) for j in range(3)]
-    return Table(
-        source, "RDF", ["subject", "predicate", "object"], 3, lambda wanted: [columns[j] for j in wanted], notes
-    )
+    header = ["subject", "predicate", "object"]
+    return Table(source, "RDF", header, 3, lambda wanted: [columns[j] for j in wanted], notes)
 
 # %% ../../nbs/internals/io/structured.ipynb #de1a5c90
 def _open_mpx(source: Source, options: Options, least: int) -> Table:

@@ -74,10 +74,7 @@ def _end_of(text: bytes, start: int, dialect: Dialect) -> int:
     return last if remark == "comment" or is_total(as_row(cells)) else len(text)
 
 
-def _doubts(text: bytes, start: int, rows: int, dialect: Dialect) -> Iterator[str]:
-    if dialect.quotes is None and b'"' in text and text.count(b"\n", start, -1) >= rows > 0:
-        advice = f"if their quotes are part of the names, give {spell('quotes', False)}"
-        yield f"Kept quoted cells that run over several lines; {advice}."
+def _marked_rows(text: bytes, start: int, dialect: Dialect) -> Iterator[str]:
     for mark in "#%" if dialect.marks else "":
         if text.find(mark.encode(), start) < 0:  # one byte is much faster to look for than two
             continue
@@ -113,7 +110,7 @@ def open_text(source: Source, options: Options, least: int = 3) -> Table:
 
     def load(wanted: Sequence[int]) -> list[Coded]:
         columns = parse(text, start, dialect, source.name, notes, wanted)
-        notes.extend(_doubts(text, start, len(columns[0].codes), dialect))
+        notes.extend(_marked_rows(text, start, dialect))
         return columns
 
     def line_of(row: int) -> int:

@@ -184,7 +184,7 @@ _YEAR_LAST = re.compile(r"(?:[#?*Xx_]{2}|00)[-/.](\S\S)[-/.](\S{4})")
 def _completed(texts: np.ndarray, unit: str | float) -> np.ndarray:
     """The texts with the unknown parts of dates filled in; empty where the bin needs those parts."""
     needed = 1 if unit == "year" else 2 if unit == "month" else 3
-    dates = {}
+    dates: dict[int, tuple[str, ...]] = {}
     for i, text in enumerate(texts):
         if date := _YEAR_LAST.fullmatch(text):
             dates[i] = (date[2], date[1], "00")
