@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.kernels import Ints, subroutine
+from btclust.core.kernels import Ints, leaf_kernel, subroutine
 
 # %% ../../nbs/methods/05_mixture.ipynb #2771f0c9
 Floats = NDArray[np.float64]
@@ -19,29 +19,35 @@ SOURCES = ("cluster", "all", "slice")
 TERMS = (*(f"{a} row x {b} column" for a in SOURCES for b in SOURCES), "cluster cell", "all cell")
 
 # %% ../../nbs/methods/05_mixture.ipynb #d1c8ca20
-def rivals(scores: Floats, labels: Ints, alone: Floats) -> tuple[Floats, Ints, Floats, Floats]:
-    """For each slice: its own cluster's score, the runner-up, that one's score, and the third score."""
-    every, others = np.arange(len(labels)), scores.copy()
-    others[every, labels] = -np.inf
-    runner_up = others.argmax(axis=1)
-    second = np.maximum(others[every, runner_up], alone)
-    others[every, runner_up] = -np.inf
-    return scores[every, labels], runner_up, second, np.maximum(others.max(axis=1), alone)
-
-
 def lead(scores: Floats, labels: Ints, alone: Floats) -> float:
-    """By how much the slices' own clusters beat their best rivals, in all."""
-    own, _, second, _ = rivals(scores, labels, alone)
-    return float((own - second).sum())
+    """By how much, in all, the slices' own clusters beat their best rivals."""
+    own = labels[:, None] == np.arange(scores.shape[1])
+    rival = np.maximum(np.where(own, -np.inf, scores).max(axis=1), alone)
+    return float((scores[own] - rival).sum())
 
 
-def weakest(scores: Floats, labels: Ints, alone: Floats) -> int:
-    """The cluster without which the lead would be greatest."""
-    own, runner_up, second, third = rivals(scores, labels, alone)
-    k = scores.shape[1]
-    lost = np.bincount(labels, own - second, k)
-    won = np.bincount(labels, second - third, k) + np.bincount(runner_up, second - third, k)
-    return int(np.argmax(won - lost))
+@leaf_kernel
+def _fill_changes(scores: Floats, labels: Ints, alone: Floats, kept: Ints, changes: Floats) -> None:
+    for t, label in enumerate(labels):
+        second, third, runner_up = alone[t], alone[t], label
+        for c in kept:
+            if c != label and scores[t, c] > third:
+                if scores[t, c] > second:
+                    second, third, runner_up = scores[t, c], second, c
+                else:
+                    third = scores[t, c]
+        changes[label] += (second - third) - (scores[t, label] - second)
+        changes[runner_up] += second - third
+
+
+def without_weakest(scores: Floats, labels: Ints, alone: Floats, kept: Ints) -> tuple[Ints, Ints]:
+    """The `kept` clusters but the one without which the lead is greatest, and the labels once its members have left."""
+    changes = np.zeros(scores.shape[1])
+    _fill_changes(scores, labels, alone, kept, changes)
+    weakest = kept[changes[kept].argmax()]
+    kept, labels, orphans = kept[kept != weakest], labels.copy(), labels == weakest
+    labels[orphans] = kept[scores[orphans][:, kept].argmax(axis=1)]
+    return kept, labels
 
 # %% ../../nbs/methods/05_mixture.ipynb #81ca0805
 @subroutine

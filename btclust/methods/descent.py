@@ -11,22 +11,20 @@ from collections.abc import Callable
 import numpy as np
 
 from btclust.core.kernels import Ints
-from btclust.methods.blend import Floats, lead, weakest
-from btclust.methods.sweeps import Fit, Sample, features_of
+from btclust.methods.blend import Floats, lead, without_weakest
+from btclust.methods.sample import SIDE
+from btclust.methods.sweeps import Fit, Sample, numbered
 
 # %% ../../nbs/internals/methods/descent.ipynb #85bdb0e2
-_SPARE = 4  # clusters beyond twice those wanted, so that even k = 2 has some to choose from
-_MOST_SPARE = 32  # each has to be dissolved, which takes a pass over all the scores
 _STEPS_OF_EM = 3  # before each sweep; the weights change slowly
-_LEAST_TO_SPLIT = 4  # slices: one alone in its cluster has nobody to be predicted by
 Step = Callable[[], object]
 
 
 class Descent:
-    """The search for clusters in one sample. `step` is called after each sweep."""
+    """The search for clusters among some ones. `step` is called at each sweep."""
 
-    def __init__(self, coords: Ints, step: Step) -> None:
-        self.sample, self.step = Sample(coords), step
+    def __init__(self, coords: Ints, rng: np.random.Generator, step: Step) -> None:
+        self.sample, self.rng, self.step = Sample(coords), rng, step
         self.ungrouped = Fit(self.sample, np.zeros(self.sample.slices, np.int64), 1)
         self.ungrouped.learn(10 * _STEPS_OF_EM)
         self.ungrouped.sweep(np.arange(self.sample.slices))
@@ -35,66 +33,96 @@ class Descent:
     def lead(self, fit: Fit) -> float:
         return lead(fit.scores, fit.labels, self.alone)
 
-    def sweep(self, fit: Fit, rng: np.random.Generator, slices: Ints | None = None) -> int:
-        fit.learn(_STEPS_OF_EM)
+    def sweep(self, fit: Fit, slices: Ints | None = None) -> int:
+        """Improve the weights, then move these slices (by default all) in a random order. Returns how many moved."""
         self.step()
-        return fit.sweep(rng.permutation(self.sample.slices if slices is None else slices))
+        fit.learn(_STEPS_OF_EM)
+        return fit.sweep(self.rng.permutation(self.sample.slices if slices is None else slices))
 
-    def scattered(self, k: int, rng: np.random.Generator) -> Fit:
-        """More than k clusters, grown from a random assignment."""
-        k += min(k + _SPARE, _MOST_SPARE, (self.sample.slices - k + 1) // 2)
-        fit = Fit(self.sample, rng.permutation(self.sample.slices) % k, k)
-        fit.sweep(rng.permutation(self.sample.slices))  # with even weights: random clusters would teach bad ones
-        self.sweep(fit, rng)
-        return fit
-
-    def split(self, fit: Fit, rng: np.random.Generator) -> Fit:
-        """More clusters, grown from random halves of these: one for each cluster, then more for the largest."""
-        labels = fit.labels.copy()
-        k = fit.k
-        waiting = np.argsort(fit.ones, kind="stable").tolist()
-        for _ in range(min(k + _SPARE, _MOST_SPARE)):
-            c = waiting.pop() if waiting else np.bincount(labels, self.sample.sizes).argmax()
-            members = np.flatnonzero(labels == c)
-            if len(members) >= _LEAST_TO_SPLIT:
-                labels[rng.permutation(members)[::2]] = k
-                k += 1
-        halves = Fit(self.sample, labels, k, fit.blend)
-        self.sweep(halves, rng)
-        self.sweep(halves, rng)
-        return halves
-
-    def shrink(self, fit: Fit, k: int, rng: np.random.Generator) -> None:
-        """Dissolve half of the clusters beyond k, sweep those that took in their members, and so on."""
-        while fit.k > k:
-            moved = [fit.dissolve(weakest(fit.scores, fit.labels, self.alone)) for _ in range((fit.k - k + 1) // 2)]
-            self.sweep(fit, rng, np.flatnonzero(np.isin(fit.labels, fit.labels[np.concatenate(moved)])))
+    def fewer(self, fit: Fit, k: int) -> tuple[Ints, Ints]:
+        """The k clusters that are left when the weakest go one by one, and the labels then."""
+        kept, labels = np.arange(fit.k), fit.labels
+        while len(kept) > k:
+            kept, labels = without_weakest(fit.scores, labels, self.alone, kept)
+        return kept, labels
 
 # %% ../../nbs/internals/methods/descent.ipynb #d1a8d7df
+_SPARE = 4  # clusters beyond twice those wanted, so that even k = 2 has some to choose from
+_MOST_SPARE = 32  # each has to be dissolved, which takes a pass over all the scores
+
+
+def _rough(descent: Descent, k: int) -> Fit:
+    slices = descent.sample.slices
+    many = k + min(k + _SPARE, _MOST_SPARE, (slices - k + 1) // 2)
+    fit = Fit(descent.sample, descent.rng.permutation(slices) % many, many)
+    fit.sweep(descent.rng.permutation(slices))  # with even weights: random clusters would teach bad ones
+    descent.sweep(fit)
+    fit.dissolve(*descent.fewer(fit, k))
+    return fit
+
+
+def _shrink(descent: Descent, fit: Fit, k: int) -> None:
+    while fit.k > k:
+        kept, labels = descent.fewer(fit, (fit.k + k) // 2)
+        changed = np.isin(labels, labels[labels != fit.labels])  # the members of clusters that took somebody in
+        fit.dissolve(kept, labels)
+        descent.sweep(fit, np.flatnonzero(changed))
+
+# %% ../../nbs/internals/methods/descent.ipynb #4434a0e9
+def _likeness(descent: Descent, fit: Fit) -> Floats:
+    """How well each slice is predicted, for each of its ones, by the leader of its cluster."""
+    sample, everybody = descent.sample, np.arange(descent.sample.slices)
+    order = np.argsort(descent.rng.exponential(size=sample.slices) / sample.sizes**2, kind="stable")
+    leaders = order[np.unique(fit.labels[order], return_index=True)[1]]
+    labels = np.full(sample.slices, fit.k)
+    labels[leaders] = np.arange(fit.k)
+    lone = Fit(sample, labels, fit.k + 1, fit.blend)
+    lone.sweep(everybody, move=False)
+    gains = lone.scores[everybody, fit.labels] - descent.alone + np.log(sample.slices)  # the last undoes the prior
+    gains[leaders] = np.inf
+    return gains / sample.sizes
+
+
+def _split(descent: Descent, fit: Fit) -> Fit:
+    """Cut each cluster in two halves of about equal ones, then the largest again, and sweep."""
+    sizes, labels, k = descent.sample.sizes, fit.labels.copy(), fit.k
+    order = np.argsort(_likeness(descent, fit), kind="stable")
+    waiting = np.argsort(fit.ones, kind="stable").tolist()
+    for _ in range(min(k + _SPARE, _MOST_SPARE)):
+        c = waiting.pop() if waiting else np.bincount(labels, sizes).argmax()
+        members = order[labels[order] == c]
+        if len(members) >= 4:  # each half needs two: a slice alone has nobody to be predicted by
+            ones = np.cumsum(sizes[members])
+            labels[members[: np.clip(ones.searchsorted(ones[-1] / 2), 2, len(members) - 2)]] = k
+            k += 1
+    halves = Fit(descent.sample, labels, k, fit.blend)
+    descent.sweep(halves)
+    descent.sweep(halves)
+    return halves
+
+# %% ../../nbs/internals/methods/descent.ipynb #6b4646b3
 _MOST_SWEEPS = 8  # at the end of a run
 _SETTLED = 0.01  # the share of the slices that may still move in the last sweep
 _ONES_OF_ALL_RUNS = 250_000  # what a fraction of a second buys
 _MOST_RUNS = 6  # more seldom find a greater lead
 
 
-def _run(descent: Descent, k: int, rng: np.random.Generator) -> Fit:
-    fit = descent.scattered(k, rng)
-    descent.shrink(fit, k, rng)
-    fit = descent.split(fit, rng)
-    descent.shrink(fit, k, rng)
+def _run(descent: Descent, k: int) -> Fit:
+    fit = _split(descent, _rough(descent, k))
+    _shrink(descent, fit, k)
     for _ in range(_MOST_SWEEPS):
-        if descent.sweep(fit, rng) <= _SETTLED * descent.sample.slices:
+        if descent.sweep(fit) <= _SETTLED * descent.sample.slices:
             break
     return fit
 
 
 def best_fit(coords: Ints, k: int, rng: np.random.Generator, step: Step = lambda: None) -> Fit:
     """k clusters: those with the greatest lead, of as many runs as the number of ones allows."""
-    descent = Descent(coords, step)
+    descent = Descent(coords, rng, step)
     if k == 1:
         return descent.ungrouped
     runs = np.clip(_ONES_OF_ALL_RUNS // len(coords), 1, _MOST_RUNS)
-    return max((_run(descent, k, rng) for _ in range(runs)), key=descent.lead)
+    return max((_run(descent, k) for _ in range(runs)), key=descent.lead)
 
 # %% ../../nbs/internals/methods/descent.ipynb #b4a24fb2
 MOST_CLUSTERS = 30  # about what a person will read
@@ -102,15 +130,14 @@ MOST_CLUSTERS = 30  # about what a person will read
 
 def _curve(coords: Ints, rng: np.random.Generator, step: Step) -> Floats:
     """The lead, in nats, at k = 1, 2, ..."""
-    descent = Descent(coords, step)
+    descent = Descent(coords, rng, step)
     most = int(np.clip(descent.sample.slices // 2, 1, MOST_CLUSTERS))
-    fit = descent.scattered(most, rng)
-    descent.shrink(fit, most, rng)
-    fit = descent.split(fit, rng)
+    fit = _split(descent, _rough(descent, most))
     leads = np.zeros(most)
     for k in range(most, 1, -1):
-        descent.shrink(fit, k, rng)
-        descent.sweep(fit, rng)
+        _shrink(descent, fit, k + 1)
+        fit.dissolve(*descent.fewer(fit, k))
+        descent.sweep(fit)
         leads[k - 1] = descent.lead(fit)
     return leads
 
@@ -123,7 +150,9 @@ _LUCK = 5
 def _shuffled(coords: Ints, rng: np.random.Generator) -> Ints:
     """The same cells, dealt out anew among the slices. A slice that is dealt a cell twice keeps it once."""
     dealt = np.column_stack([coords[rng.permutation(len(coords)), :2], coords[:, 2]])
-    return dealt[features_of(dealt).earlier[2] == 0]
+    _, cells = numbered(dealt[:, 0] * SIDE + dealt[:, 1])
+    _, firsts = np.unique(dealt[:, 2] * len(dealt) + cells, return_index=True)
+    return dealt[np.sort(firsts)]
 
 
 def choose_k(coords: Ints, rng: np.random.Generator, step: Step = lambda: None) -> tuple[int, Floats]:

@@ -36,7 +36,7 @@ def numbered(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys, and where each key stands among them."""
     bits = len(keys).bit_length() + 1  # the table stays under half full
     distinct, places = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
-    count = _number(np.array(keys, np.int64), 64 - bits, np.zeros(2**bits, np.int32), distinct, places)
+    count = _number(np.require(keys, np.int64, ["C", "W"]), 64 - bits, np.zeros(2**bits, np.int32), distinct, places)
     return distinct[:count].copy(), places
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #edb47d6d
@@ -48,61 +48,65 @@ def feature_keys(rows: Ints, columns: Ints) -> tuple[Ints, Ints, Ints]:
     return rows * SIDE + ANY, ANY * SIDE + columns, rows * SIDE + columns
 
 
-@leaf_kernel
-def _count_repeats(starts: Ints, features: Ints, seen: Ints, earlier: Any, within: Any) -> None:
-    for t in range(len(starts) - 1):
-        for one in range(starts[t], starts[t + 1]):
-            earlier[one] = seen[features[one]]
-            seen[features[one]] += 1
-        for one in range(starts[t], starts[t + 1]):
-            within[one] = seen[features[one]]
-        for one in range(starts[t], starts[t + 1]):
-            seen[features[one]] = 0
-
-# %% ../../nbs/internals/methods/sweeps.ipynb #994bf80d
 class Features(NamedTuple):
-    """The ones of some slices. The 3 x ones arrays are about each one's row, column and cell."""
+    """The ones of some slices."""
 
     starts: Ints  # slice t has the ones from starts[t] to starts[t + 1]
     keys: Ints
-    places: NDArray[np.uint32]  # of each feature among the keys
-    earlier: NDArray[np.int32]
-    within: NDArray[np.int32]
+    places: NDArray[np.uint32]  # ones x 3: where each one's row, column and cell stand among the keys
 
 
 def features_of(coords: Ints) -> Features:
-    starts = slice_starts(coords)
     keys = np.empty(0, np.int64)
-    places = np.empty((3, len(coords)), np.uint32)
-    earlier, within = np.empty((2, 3, len(coords)), np.int32)
+    places = np.empty((len(coords), 3), np.uint32)
     for kind, every_key in enumerate(feature_keys(coords[:, 0], coords[:, 1])):
-        distinct, features = numbered(every_key)
-        _count_repeats(starts, features, np.zeros(len(distinct), np.int64), earlier[kind], within[kind])
-        places[kind] = features + len(keys)
+        distinct, among = numbered(every_key)
+        places[:, kind] = among + len(keys)
         keys = np.concatenate([keys, distinct])
-    return Features(starts, keys, places, earlier, within)
+    return Features(slice_starts(coords), keys, places)
 
 
-def lines_among(keys: Ints) -> tuple[int, int]:
+def lines_among(keys: Ints) -> Ints:
     """How many of these keys are of rows, and how many of columns."""
-    return int(np.sum(keys % SIDE == ANY)), int(np.sum(keys // SIDE == ANY))
+    return np.array([np.sum(keys % SIDE == ANY), np.sum(keys // SIDE == ANY)])
 
-# %% ../../nbs/internals/methods/sweeps.ipynb #17ef8856
-def facts_of(features: Features, others: NDArray[Any], total: Ints | int, lines: tuple[int, int]) -> NDArray[Any]:
-    """The facts of each one, whose three features occur `others` times among the `total` ones of other slices."""
-    starts = features.starts
-    so_far = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
-    facts = np.empty((starts[-1], 5), np.float32)
-    for axis in range(2):
-        facts[:, axis] = inverse = (total + lines[axis] / 2) / (others[axis] + 0.5)
-        facts[:, 2 + axis] = (features.earlier[axis] * inverse + 1) / (so_far + 1)
-    facts[:, 4] = others[2] / np.maximum(total, 1) * facts[:, 0] * facts[:, 1]
-    return facts
+# %% ../../nbs/internals/methods/sweeps.ipynb #70c72796
+@leaf_kernel
+def _fill_facts(
+    starts: Ints, places: Any, totals: Ints, ones: int, lines: Ints, held_out: int, seen: Ints, facts: Any, own: Any
+) -> None:
+    for t in range(len(starts) - 1):
+        first, stop = starts[t], starts[t + 1]
+        other_ones = ones - held_out * (stop - first)
+        for one in range(first, stop):
+            for axis in range(2):
+                facts[one, 2 + axis] = seen[places[one, axis]]  # for now, how often it came earlier
+                seen[places[one, axis]] += 1
+        for one in range(first, stop):
+            cell = (totals[places[one, 2]] - held_out) / max(other_ones, 1)
+            for axis in range(2):
+                own[one, axis] = seen[places[one, axis]]
+                inverse = (other_ones + lines[axis] / 2) / (totals[places[one, axis]] - held_out * own[one, axis] + 0.5)
+                facts[one, axis] = inverse
+                facts[one, 2 + axis] = (facts[one, 2 + axis] * inverse + 1) / (one - first + 1)
+                cell *= inverse
+            facts[one, 4] = cell
+        for one in range(first, stop):
+            for axis in range(2):
+                seen[places[one, axis]] = 0
+
+
+def _facts_of(features: Features, totals: Ints, ones: int, lines: Ints, held_out: int) -> tuple[Any, Any]:
+    """The facts of each one, and how often each of its features occurs in its slice."""
+    facts = np.empty((len(features.places), 5), np.float32)
+    own = np.ones(features.places.shape, np.int32)
+    _fill_facts(features.starts, features.places, totals, ones, lines, held_out, np.zeros_like(totals), facts, own)
+    return facts, own
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #580417c4
 @leaf_kernel
 def _sweep(
-    order: Ints, starts: Ints, places: Any, facts: Any, w: Any, move: bool,
+    order: Ints, starts: Ints, places: Any, facts: Any, w: Any, everybody: float, move: bool,
     table: Any, ones: Ints, members: Ints, labels: Ints, scores: Any, scale: Any, product: Any,
 ) -> None:  # fmt: skip
     k = len(ones)
@@ -120,7 +124,7 @@ def _sweep(
                 break
             for c in range(k):
                 scale[c] = 1 / max(ones[c], 1)
-                product[c] = members[c] + 0.5
+                product[c] = (members[c] + 0.5) / everybody
                 scores[t, c] = 0
             score_slice(places[first:stop], facts[first:stop], w, table, scale, product, scores[t])
             if move and members[label] > 0:
@@ -142,17 +146,23 @@ class Sample:
         self.sizes = np.diff(self.starts)
         self.slices = len(self.sizes)
         self.owners = np.repeat(np.arange(self.slices), self.sizes)
-        others = np.bincount(features.places.ravel())[features.places] - features.within
-        self.facts = facts_of(features, others, len(coords) - self.sizes[self.owners], lines_among(features.keys))
+        totals = np.bincount(features.places.ravel())
+        self.facts, own = _facts_of(features, totals, len(coords), lines_among(features.keys), held_out=1)
 
-        shared = np.zeros(len(features.keys), bool)
-        shared[features.places] = others > 0
+        in_one_slice = np.empty_like(totals, np.int32)  # a feature's count in some slice that has it
+        in_one_slice[features.places.ravel()] = own.ravel()
+        shared = totals > in_one_slice
         self.lines = int(shared.sum()) + 1  # of the table
-        line_of = np.where(shared, np.cumsum(shared), 0).astype(np.uint32)
-        self.places = np.ascontiguousarray(line_of[features.places].T)
+        self.places = np.where(shared, np.cumsum(shared), 0).astype(np.uint32).take(features.places)
 
-        self.probes = np.arange(0, len(coords), len(coords) // _ONES_FOR_WEIGHTS + 1)
-        self.own_counts = np.where(others[:, self.probes] > 0, features.within[:, self.probes], 0)
+        probes = np.arange(0, len(coords), len(coords) // _ONES_FOR_WEIGHTS + 1)
+        own_counts = np.where(self.places[probes] > 0, own[probes], 0)
+        self.probes = (
+            self.owners[probes],
+            self.places[probes].T.copy(),
+            own_counts.T.copy(),
+            self.facts[probes].T.copy(),
+        )
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #f7a44130
 _LEAST_WEIGHT = 1e-4
@@ -181,10 +191,10 @@ class Fit:
     def sweep(self, order: Ints, move: bool = True) -> int:
         """Score these slices in turn, and move each to its best cluster. Returns how many moved."""
         sample, before = self.sample, self.labels.copy()
-        given = order, sample.starts, sample.places, sample.facts, self.blend.astype(np.float32), move
+        everybody = sample.slices - 1 + self.k / 2  # the other slices, and half a member for each cluster
+        given = order, sample.starts, sample.places, sample.facts, self.blend.astype(np.float32), everybody, move
         scratch = np.empty(self.k, np.float32), np.empty(self.k)
         _sweep(*given, self.table, self.ones, self.members, self.labels, self.scores, *scratch)
-        self.scores[order] -= np.log(sample.slices - 1 + self.k / 2)  # turns the members into a share
         return int(np.sum(self.labels != before))
 
     def learn(self, steps: int) -> None:
@@ -196,38 +206,32 @@ class Fit:
             self.blend = np.maximum(credit, _LEAST_WEIGHT)
         self.blend /= self.blend.sum()
 
-    def dissolve(self, c: int) -> Ints:
-        """Drop cluster c, and move each of its members to its runner-up. Returns those members."""
-        orphans = np.flatnonzero(self.labels == c)
-        self.k -= 1
-        self.table = np.ascontiguousarray(np.delete(self.table, c, axis=1))
-        self.scores = np.ascontiguousarray(np.delete(self.scores, c, axis=1))
-        self.labels = self.labels - (self.labels > c)
-        self.labels[orphans] = self.scores[orphans].argmax(axis=1)
+    def dissolve(self, kept: Ints, labels: Ints) -> None:
+        """Keep only these clusters. The members of the others take their new `labels`, as numbered so far."""
+        orphans = np.flatnonzero(labels != self.labels)
+        self.k, self.labels = len(kept), kept.searchsorted(labels)
+        self.table, self.scores = self.table.take(kept, axis=1), self.scores.take(kept, axis=1)
         self._count_in(orphans)
-        return orphans
 
 
 def _terms(fit: Fit) -> Floats:
     """The lift under each term of the blend, for the probes whose slices are not alone in their clusters."""
-    sample = fit.sample
-    owners = sample.owners[sample.probes]
+    owners, places, own_counts, (u, v, own_row, own_column, any_cell) = fit.sample.probes
     labels = fit.labels[owners]
-    other_ones = fit.ones[labels] - sample.sizes[owners]
-    counts = fit.table[sample.places[sample.probes].T, labels] - sample.own_counts
+    other_ones = fit.ones[labels] - fit.sample.sizes[owners]
+    counts = fit.table.take(places * np.int64(fit.k) + labels) - own_counts
     row, column, cell = counts / np.maximum(other_ones, 1)
-    u, v, own_row, own_column, any_cell = sample.facts[sample.probes].T
     products = [a * b for a in (row * u, np.ones(len(u)), own_row) for b in (column * v, 1, own_column)]
     return np.array([*products, cell * u * v, any_cell]).compress(other_ones > 0, axis=1)
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #244d838b
-def score_new(features: Features, table: NDArray[Any], ones: Ints, lines: tuple[int, int], blend: Floats) -> Floats:
+def score_new(features: Features, table: NDArray[Any], ones: Ints, lines: Ints, blend: Floats) -> Floats:
     """The slices' log-likelihoods in clusters with so many `ones`. `table` follows the keys."""
     slices, k = len(features.starts) - 1, len(ones)
-    facts = facts_of(features, table.sum(axis=1)[features.places], int(ones.sum()), lines)
-    places, scores = np.ascontiguousarray(features.places.T), np.empty((slices, k))
-    given = np.arange(slices), features.starts, places, facts, blend.astype(np.float32), False
+    facts, _ = _facts_of(features, table.sum(axis=1), int(ones.sum()), lines, held_out=0)
+    scores = np.empty((slices, k))
+    given = np.arange(slices), features.starts, features.places, facts, blend.astype(np.float32), 0.5, False
     state = table.astype(np.float32), ones.copy(), np.zeros(k, np.int64), np.full(slices, -1)
     _sweep(*given, *state, scores, np.empty(k, np.float32), np.empty(k))
-    independent = -np.add.reduceat(np.log(facts[:, :2], dtype=float), features.starts[:-1]).sum(axis=1)
-    return scores + independent[:, None] - np.log(0.5)  # from lifts to probabilities, without the kernel's prior
+    independent = -np.add.reduceat(np.log(np.multiply(facts[:, 0], facts[:, 1], dtype=float)), features.starts[:-1])
+    return scores + independent[:, None]  # turns lifts into probabilities
