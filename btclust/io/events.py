@@ -99,6 +99,8 @@ def _default_modes(table: Table, value: list[int], files: int) -> list[int]:
 def _chosen(table: Table, options: Options, files: int) -> list[int]:
     """The positions of the three modes, and then of the value column if there is one."""
     where = table.source.name
+    if not table.occupied:
+        raise ValueError(f"{where} has no rows of data")
     if table.undecided:  # if the user expects a header, say what is wrong with this one
         for name in options.column_names:
             position_of(name, table.sample[0], table.width, where)

@@ -158,7 +158,7 @@ def _open_parquet(source: Source) -> Table:
         try:
             columns = _arrow_columns(file.read(chosen).select(chosen))
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-            raise ValueError(f"cannot read those columns of {source.name}: {listed(str(error).splitlines())}") from None
+            raise ValueError(f"cannot read those columns of {source.name}: {' '.join(str(error).split())}") from None
         return [columns[chosen.index(names[j])] for j in wanted]
 
     import_module("pandas.io.parquet").get_engine("pyarrow")  # tells Arrow of the types that pandas writes
