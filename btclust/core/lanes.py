@@ -14,7 +14,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from btclust.core.bits import words_for  # noqa: F401
 from btclust.core.kernels import intrinsic
 
 # %% ../../nbs/internals/core/lanes.ipynb #fb205bc1
