@@ -1,13 +1,15 @@
 """Extreme shapes: a side that is nearly all unused, and a million slices."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from heavy_tailed import heavy_tailed
 from measure import Rows, row, seconds, side_by_side
 
-from btclust import BoolTensor, cluster, planted
+from btclust import BoolTensor, Clustering, cluster, planted
 from btclust.views.folder import write_folder
 
 Shape = tuple[int, int, int]
@@ -19,7 +21,7 @@ def fit(coords: np.ndarray, shape: Shape, k: int | str) -> None:
     cluster(BoolTensor.from_coords(coords, shape), k)
 
 
-def write(X: BoolTensor, result: object) -> None:
+def write(X: BoolTensor, result: Clustering) -> None:
     with TemporaryDirectory() as folder:
         write_folder(result, X, folder)
 
@@ -53,11 +55,22 @@ def small_slices(slices: int, clusters: int) -> BoolTensor:
     return BoolTensor.from_coords(np.concatenate(parts), shape)
 
 
+def skewed_slices(slices: int) -> BoolTensor:
+    """Five ones to a slice on average. With more slices the fullest get fuller, and their blocks overlap more."""
+    shape = 2000, 1000, slices
+    return BoolTensor.from_coords(heavy_tailed(shape, 5 * slices), shape)
+
+
 def many_slices() -> Rows:
-    """Choosing k among a million slices. In noise the sweep is longest: it climbs all the way to 100."""
-    cluster(small_slices(1000, 8))  # loads the kernels
-    for clusters, title in [(8, "8 clusters"), (0, "noise")]:
-        jobs = [partial(cluster, small_slices(slices, clusters)) for slices in (10**6, 10**5)]
-        with warnings.catch_warnings(action="ignore"):
-            times = np.min([[seconds(job) for job in jobs] for _ in range(2)], axis=0)
-        yield row(f"cluster at k = auto, a million slices of {title}", "100,000 slices", *times)
+    """Choosing k among a million slices. Without clusters the sweep is longest: it climbs all the way to 100."""
+    cluster(small_slices(1000, 8), 8)  # loads the kernels
+    cases: list[tuple[str, Callable[[int], BoolTensor], int]] = [
+        ("in 8 clusters", partial(small_slices, clusters=8), 2),
+        ("of noise", partial(small_slices, clusters=0), 2),
+        ("with a heavy tail", skewed_slices, 1),
+    ]
+    for title, make, rounds in cases:
+        jobs = [partial(cluster, make(slices)) for slices in (10**6, 10**5)]
+        with warnings.catch_warnings(action="ignore"):  # that the sweep was cut short
+            times = np.min([[seconds(job) for job in jobs] for _ in range(rounds)], axis=0)
+        yield row(f"cluster at k = auto, a million slices {title}", "100,000 slices", *times)

@@ -36,7 +36,7 @@ def _pick_top(starts: Ints, items: Ints, scores: NDArray[np.float64], ends: Ints
     for p in range(len(starts) - 1):
         first = np.uint64(starts[p])
         for place in range(ends[p], ends[p + 1]):
-            top = first
+            top: Any = first
             for entry in range(first, np.uint64(starts[p + 1])):
                 if scores[entry] > scores[top] or (scores[entry] == scores[top] and items[entry] < items[top]):
                     top = entry

@@ -64,8 +64,9 @@ class _Shelf(Generic[_SomeSets]):
         """Drop all sets but those at `kept`, which ascend."""
         origins = self.sets.starts[kept]
         starts = starts_of(self.sets.sizes[kept])
+        staying = np.count_nonzero(origins == starts[:-1])  # the sets before the first gap
         for room in self._rooms:
-            copy_runs(room, origins, starts, room)
+            copy_runs(room, origins[staying:], starts[staying:], room)
         self._show(starts)
 
     def _show(self, starts: Ints) -> None:

@@ -29,9 +29,10 @@ MANY = 100  # clusters: more than anybody reads, so from here on they must pay w
 SLIGHT = 0.05  # the share of the bits that doubling k must then save
 _STEP_DIVISOR = 5  # k rises by a fifth: the tries grow only with its logarithm
 _IDLE_CLUSTERS = 5  # that may fail to pay: one or two can fail by chance
+LengthAt = Callable[[int], float]  # fits a model with k clusters, and returns its bits
 
 
-def _climb(length_at: Callable[[int], float], lengths: dict[int, float], most: int, labels: int) -> tuple[bool, bool]:
+def _climb(length_at: LengthAt, lengths: dict[int, float], most: int, labels: int) -> tuple[bool, bool]:
     """Fill `lengths` for k up to `most`. Returns whether savings became slight, and whether the last k paid."""
     k = last_paid = 0
     lowest = lengths[0]
@@ -48,7 +49,7 @@ def _climb(length_at: Callable[[int], float], lengths: dict[int, float], most: i
     return False, last_paid == k
 
 # %% ../../nbs/methods/03_selection.ipynb #bbf337b4
-def sweep_k(length_at: Callable[[int], float], empty: float, slices: int, labelled: bool = True) -> bool:
+def sweep_k(length_at: LengthAt, empty: float, slices: int, labelled: bool = True) -> bool:
     """Call `length_at` for values of k up to `slices`, in search of the shortest.
 
     `empty` is the length at k = 0. A `labelled` model spends log k bits on each slice.
@@ -74,7 +75,7 @@ _IDLE_DOUBLINGS = 2  # one may fail by chance
 def sweep_weight(
     length_at: Callable[[float], float], empty: float, density: float, weights: Iterable[float] = _WEIGHTS
 ) -> str:
-    """Call `length_at` for the weights 1, 2, 4, ... while that seems worthwhile. Returns why it stopped."""
+    """Call `length_at` for the weights 1, 2, 4, ... while that pays. Returns why it stopped."""
     shortest = empty
     idle = 0
     for weight in weights:
@@ -196,8 +197,9 @@ def cluster(
     rank: int = 1,
     random_state: Any = 0,
 ) -> Clustering:
-    """Group the slices of the n x m x l tensor X into k clusters, each explained by a block of rows x columns.
+    """Group the slices of the n x m x l tensor X into k clusters, each explained by a block.
 
+    A block is some rows times some columns.
     `mode` is the axis, or the name of the mode, to cluster. A missed one costs `weight` and a spurious
     one costs 1. Where k or `weight` is "auto", the shortest description decides; k = 0 then means that
     no model beats the empty one. From 100 clusters on, the sweep of k stops with a warning once doubling

@@ -48,19 +48,20 @@ def _value_swaps(
     """For each candidate, the value of its best swap, and the cluster that then leaves (-1: none)."""
     p = next_job(ticket)
     while p < len(sizes):
-        price = charge * sizes[p]
+        charged = charge * sizes[p]
         won = 0
         for entry in range(np.uint64(starts[p]), np.uint64(starts[p + 1])):
-            gain = reward * counts[entry] - price
+            gain = reward * counts[entry] - charged
             if gain > floor:
                 t = np.uint64(slices[entry])
-                own, its_best, its_second = np.uint64(labels[t]), best[t], second[t]
+                own = np.uint64(labels[t])
+                its_best, its_second = best[t], second[t]
                 won += max(0, gain - its_best)
                 saved[own] += max(0, min(gain, its_best) - its_second)
-                visited[own] += (gain > its_second) * (price + its_second)  # it is no part of a move in bulk
+                visited[own] += (gain > its_second) * (charged + its_second)  # it is no part of a move in bulk
         change, leaver = 0, -1
         for c in range(len(stakes)):
-            by_moving = visited[c] - price * members[c] - fallbacks[c]
+            by_moving = visited[c] - charged * members[c] - fallbacks[c]
             change_if_c_leaves = saved[c] + max(0, by_moving) - stakes[c]
             if change_if_c_leaves > change or (c == 0 and not has_room):
                 change, leaver = change_if_c_leaves, c
@@ -72,22 +73,24 @@ def _value_swaps(
 @leaf_kernel
 def _list_followers(
     starts: Ints, slices: Ints, counts: Ints, reward: int, labels: Ints, best: Ints, second: Ints,
-    positions: Ints, leaving: Ints, prices: Ints, floors: Ints, ends: Ints, out: Ints,
+    positions: Ints, leaving: Ints, charges: Ints, floors: Ints, ends: Ints, out: Ints,
 ) -> None:  # fmt: skip
     end = np.uint64(0)
     for job, p in enumerate(positions):
-        leaver, price, floor = leaving[job], prices[job], floors[job]
-        is_small = floor < -price < 0
-        for t in range(np.uint64(len(labels) * is_small)):  # those who follow even with no overlap
-            out[end] = t  # write first and decide after: no branch to guess wrong
-            end += np.uint64(-price > (second[t] if labels[t] == leaver else best[t]))
+        leaver = leaving[job]
+        charged = charges[job]
+        floor = floors[job]
+        is_small = floor < -charged < 0
+        for u in range(np.uint64(len(labels) * is_small)):  # those who follow even with no overlap
+            out[end] = u  # write first and decide after: no branch to guess wrong
+            end += np.uint64(-charged > (second[u] if labels[u] == leaver else best[u]))
         for entry in range(np.uint64(starts[p]), np.uint64(starts[p + 1])):
-            gain = reward * counts[entry] - price
+            gain = reward * counts[entry] - charged
             if gain > floor:
                 t = np.uint64(slices[entry])
                 to_beat = second[t] if labels[t] == leaver else best[t]
                 out[end] = t
-                end += np.uint64((gain > to_beat) & (to_beat >= -price))
+                end += np.uint64((gain > to_beat) & (to_beat >= -charged))  # and not listed above
         ends[job + 1] = end
 
 # %% ../../nbs/internals/methods/swaps.ipynb #6eec1920
@@ -119,13 +122,16 @@ class Choice:
 
     def value_swaps(self) -> None:
         """Bring `values` and `leaving` up to date with the pool."""
-        pool, overlaps = self.pool, self.pool.overlaps
+        pool = self.pool
+        overlaps = pool.overlaps
         if len(self.values) == len(pool):
             return
         if len(self.chosen) == 1:  # a newcomer may not beat the second best that was put in
             self._assign()
-        first, clusters = len(self.values), len(self.chosen)
-        values, leaving = np.empty(len(pool) - first, np.int64), np.empty(len(pool) - first, np.int64)
+        first = len(self.values)
+        clusters = len(self.chosen)
+        values = np.empty(len(pool) - first, np.int64)
+        leaving = np.empty(len(pool) - first, np.int64)
 
         def work(ticket: Ints) -> None:
             _value_swaps(
@@ -159,18 +165,19 @@ class Choice:
 
     def followers(self, positions: Ints) -> Sets:
         """The slices that would move to each of these blocks after its best swap."""
-        pool, overlaps = self.pool, self.pool.overlaps
-        prices = pool.prices.charge * pool.sizes[positions]
+        pool = self.pool
+        overlaps = pool.overlaps
+        charges = pool.prices.charge * pool.sizes[positions]
         leaving = self.leaving[positions]
         floors = np.full(len(positions), self._floor)
         if 0 in self.chosen:  # while the empty block stays, every slice has an offer of 0
             floors[leaving != self.chosen.argmin()] = 0
-        room = np.where(floors < -prices, pool.store.shape[2], overlaps.sizes[positions])
+        room = np.where(floors < -charges, pool.store.shape[2], overlaps.sizes[positions])
         out = np.empty(room.sum() + 1, np.int64)
         ends = np.zeros(len(positions) + 1, np.int64)
         _list_followers(
             overlaps.starts, overlaps.items, overlaps.counts, pool.prices.reward, *self.standings,
-            positions, leaving, prices, floors, ends, out,
+            positions, leaving, charges, floors, ends, out,
         )  # fmt: skip
         return Sets(ends, out[: ends[-1]])
 
@@ -214,16 +221,17 @@ def _bid(
 
 def followers_and_gains(pool: Pool, choices: Ints) -> tuple[Sets, Ints]:
     """For a table with a choice in each row: the followers of each of its blocks, and the gain of each choice."""
-    overlaps, l = pool.overlaps, pool.store.shape[2]
-    prices = pool.prices.charge * pool.sizes[choices]
-    lowest = prices.min(axis=1, keepdims=True)
-    is_lowest = prices == lowest
+    overlaps = pool.overlaps
+    l = pool.store.shape[2]
+    charges = pool.prices.charge * pool.sizes[choices]
+    lowest = charges.min(axis=1, keepdims=True)
+    is_lowest = charges == lowest
     takes_rest = is_lowest & (is_lowest.sum(axis=1, keepdims=True) == 1) & (lowest > 0)
     gains = -l * lowest[:, 0]
     ends = np.zeros(choices.size + 1, np.int64)
     out = np.empty(len(choices) * l + 1, np.int64)
     _bid(
-        overlaps.starts, overlaps.items, overlaps.counts, pool.prices.reward, choices, prices - lowest, l * takes_rest,
+        overlaps.starts, overlaps.items, overlaps.counts, pool.prices.reward, choices, charges - lowest, l * takes_rest,
         np.zeros(l, np.int64), np.zeros(l, np.int64), ends, out, gains,
     )  # fmt: skip
     return Sets(ends, out[: ends[-1]]), gains
