@@ -81,7 +81,7 @@ def leaf_kernel(function: Callable[..., Any]) -> Any:
 def subroutine(function: Any) -> Any:
     """A part of a leaf kernel. Kernels get it compiled, and Python runs it as it is written."""
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        options = _ALWAYS | _LEAF | {"no_cpython_wrapper": True}
+        options: dict[str, Any] = _ALWAYS | _LEAF | {"no_cpython_wrapper": True}
         function.compiled = numba.njit(**options)(function)
         templates.infer_global(function, numba.typeof(function.compiled))
     return function

@@ -14,7 +14,15 @@ from btclust.core.kernels import Ints, subroutine
 
 # %% ../../nbs/core/04_sparse.ipynb #12c00a08
 @subroutine
-def walk(members: Ints, starts: Ints, tested: Any, counted: Any, marks: Any, counters: Ints, found: Any) -> np.int64:
+def walk(
+    members: Ints,
+    starts: Ints,
+    tested: Any,
+    counted: Any,
+    marks: Any,
+    counters: Ints,
+    found: Any,
+) -> np.int64:
     """Count the marked ones of `members`. Returns how many counters it has listed in `found`."""
     hits = np.uint64(0)
     for member in members:

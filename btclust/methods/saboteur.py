@@ -58,8 +58,13 @@ def _majorities(store: Layout, members: Sets, prices: Prices) -> Layout:
     shape = store.shape[0], store.shape[1], len(members)
     return build_layout([cells], shape, layout_for(shape, len(cells)))
 
-
-def _updated(store: Layout, blocks: Blocks, overlaps: Counts, prices: Prices) -> tuple[Blocks, Counts]:
+# %% ../../nbs/methods/01_saboteur.ipynb #2f81225f
+def _updated(
+    store: Layout,
+    blocks: Blocks,
+    overlaps: Counts,
+    prices: Prices,
+) -> tuple[Blocks, Counts]:
     k, l = len(blocks), store.shape[2]
     standings = assign(overlaps, blocks.sizes, prices, l)
     with progress("updating", "rounds") as step:
