@@ -29,15 +29,16 @@ def lead(scores: Floats, labels: Ints, alone: Floats) -> float:
 @leaf_kernel
 def _fill_changes(scores: Floats, labels: Ints, alone: Floats, kept: Ints, changes: Floats) -> None:
     for t, label in enumerate(labels):
-        second, third, runner_up = alone[t], alone[t], label
+        second, third, runner_up = -np.inf, -np.inf, label
         for c in kept:
             if c != label and scores[t, c] > third:
                 if scores[t, c] > second:
                     second, third, runner_up = scores[t, c], second, c
                 else:
                     third = scores[t, c]
-        changes[label] += (second - third) - (scores[t, label] - second)
-        changes[runner_up] += second - third
+        rival, next_rival = max(second, alone[t]), max(third, alone[t])
+        changes[label] += (second - next_rival) - (scores[t, label] - rival)
+        changes[runner_up] += rival - next_rival
 
 
 def without_weakest(scores: Floats, labels: Ints, alone: Floats, kept: Ints) -> tuple[Ints, Ints]:

@@ -143,22 +143,27 @@ def _curve(coords: Ints, rng: np.random.Generator, step: Step) -> Floats:
 
 # %% ../../nbs/internals/methods/descent.ipynb #d4257b46
 _PRICE = 0.01  # of a cluster, as a share of the best lead: low enough for 30 equal groups to pay
-_TIMES_NOISE = 2  # with the nats below, more than the lead of noise varies by
-_LUCK = 5
+_TIMES_NOISE = 2  # a real lead is so many times that of noise, and more by as much as luck can give
+_LUCK = 0.7  # nats, times the square root of the number of ones
+_DEALS = 10  # leave few repeats, unless the tensor is nearly full
 
 
 def _shuffled(coords: Ints, rng: np.random.Generator) -> Ints:
-    """The same cells, dealt out anew among the slices. A slice that is dealt a cell twice keeps it once."""
-    dealt = np.column_stack([coords[rng.permutation(len(coords)), :2], coords[:, 2]])
-    _, cells = numbered(dealt[:, 0] * SIDE + dealt[:, 1])
-    _, firsts = np.unique(dealt[:, 2] * len(dealt) + cells, return_index=True)
-    return dealt[np.sort(firsts)]
+    """The same cells, dealt out anew among the slices. Repeats within a slice are dealt again, and at last dropped."""
+    keys, cells = numbered(coords[:, 0] * SIDE + coords[:, 1])
+    undealt = np.ones(len(coords), bool)
+    for _ in range(_DEALS):
+        cells[undealt] = rng.permutation(cells[undealt])
+        _, entries = numbered(coords[:, 2] * len(keys) + cells)
+        repeats = entries <= np.maximum.accumulate(np.append(-1, entries[:-1]))
+        undealt = repeats | (rng.random(len(coords)) < repeats.mean())  # with as many others, to swap with
+    return np.column_stack([*np.divmod(keys[cells], SIDE), coords[:, 2]])[~repeats]
 
 
 def choose_k(coords: Ints, rng: np.random.Generator, step: Step = lambda: None) -> tuple[int, Floats]:
     """The number of clusters, and the lead in bits a one at k = 1, 2, ..."""
     leads = _curve(coords, rng, step)
     noise = _curve(_shuffled(coords, rng), rng, step)
-    is_real = leads.max() > _TIMES_NOISE * noise.max() + _LUCK
+    is_real = leads.max() > _TIMES_NOISE * noise.max() + _LUCK * np.sqrt(len(coords))
     best = int(np.argmax(leads - _PRICE * leads.max() * np.arange(len(leads)))) + 1
     return best if is_real else 1, leads / len(coords) / np.log(2)
