@@ -95,9 +95,8 @@ def test_map_parts_runs_on_the_workers(client):
 
 
 @pytest.mark.parametrize("fit", [mixture, decompose])
-def test_the_other_methods(client, fit):
-    there, here = from_dask(dd.from_pandas(TABLE.reset_index(drop=True), 3), partitions=3), BoolTensor.from_frame(TABLE)
-    assert_identical(model := fit(there, 2), fit(here, 2))
+def test_the_other_methods_on_new_slices(client, fit):
+    model = fit(BoolTensor.from_frame(TABLE), 2)  # test_partitions.py fits on Dask, where a round trip is cheaper
     new = TABLE.replace({"row": {"r1": "new"}}).reset_index(drop=True)
     assert_identical(model.apply(from_dask(dd.from_pandas(new, 2))), model.apply(BoolTensor.from_frame(new)))
 

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/assignment.ipynb #2875bc31
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 

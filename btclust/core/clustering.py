@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from btclust.core.assignment import Standings as Standings
 from btclust.core.assignment import assign, totals
 from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
 from btclust.core.inputs import Names
