@@ -118,8 +118,7 @@ def test_the_description_length_counts_three_sides():
 
 
 def test_a_sweep_that_is_cut_short_warns(monkeypatch):
-    for module in (selection.__name__, decompose.__module__):
-        monkeypatch.setattr(f"{module}.MANY", 2)
+    monkeypatch.setattr(selection, "MANY", 2)
     rng = np.random.default_rng(0)
     dense = rng.random((60, 60, 60)) < 0.05
     for corner in range(0, 60, 6):

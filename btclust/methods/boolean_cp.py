@@ -50,7 +50,7 @@ def choose_rivals(factors: list[Bools], ones: Ints, rng: np.random.Generator) ->
     return (scores + rng.random(scores.shape)).argmax(axis=1) + NO_RIVAL
 
 # %% ../../nbs/methods/06_boolean_cp.ipynb #261f9587
-CHALLENGERS, MORE_FOR_EACH_BLOCK = 64, 4  # enough to hit a pattern that holds one percent of the ones
+CHALLENGERS = 100  # in a round, and k more: likely to hit a pattern with one percent of the ones
 GROWTH_STEPS = 5  # one to a fibre, two more to a block, and two to mend its first sides
 
 
@@ -66,7 +66,7 @@ def challenge(problem: Problem, model: Model, axis: int) -> tuple[Sides, Ints, I
     store, prices, k, rng = problem
     factors = as_factors(model.sides, store.shape)
     missed = store.ones.sum() - model.covered(prices)
-    ones = draw_starts(store, factors, missed, CHALLENGERS + MORE_FOR_EACH_BLOCK * k, rng)
+    ones = draw_starts(store, factors, missed, CHALLENGERS + k, rng)
     challengers = [Sets.singletons(indices) for indices in ones]
     rivals = choose_rivals(factors, ones, rng)
     for _ in range(GROWTH_STEPS):
@@ -118,19 +118,22 @@ def shake(problem: Problem, model: Model, axis: int, swell: bool) -> Model:
     return alternate(problem.store, problem.prices, shaken.sides, axis)
 
 # %% ../../nbs/methods/06_boolean_cp.ipynb #10ca6769
-MOST_ROUNDS = 30  # with many blocks some swap nearly always gains a little
+MOST_ROUNDS = 30  # a safeguard: a search usually ends within a dozen
+PATIENCE = 4  # rounds: enough for a shake in each direction, and one more
+SLIGHT = 0.001  # of the gain. With many blocks, some swap nearly always adds a little
 
 
-def improve(problem: Problem, start: Sides, patience: int) -> Model:
-    """At most k blocks that gain no less than `start`. Stops after `patience` rounds without a new best."""
+def improve(problem: Problem, start: Sides, patience: int = PATIENCE, slight: float = SLIGHT) -> Model:
+    """At most k blocks that gain no less than `start`. Stops after `patience` rounds of `slight` progress."""
     best = model = alternate(problem.store, problem.prices, start)
-    idle, swell = 0, True
+    idle = 0
+    swell = True
     with progress("swapping blocks", "rounds") as step:
         for turn in range(MOST_ROUNDS if problem.store.ones.any() else 0):
-            before, model = model, swap(problem, model, turn % 3)
-            idle += 1
-            if model.gain > best.gain:
-                best, idle = model, 0
+            before = model
+            model = swap(problem, model, turn % 3)
+            idle = 0 if model.gain > (1 + slight) * best.gain else idle + 1
+            best = model if model.gain > best.gain else best
             if idle == patience:
                 break
             if model is before:

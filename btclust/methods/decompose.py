@@ -6,6 +6,7 @@
 __all__ = ['Decomposition', 'decompose']
 
 # %% ../../nbs/internals/methods/decompose.ipynb #3a842ca5
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from math import prod
@@ -35,7 +36,7 @@ from btclust.methods.boolean_cp import Problem, alternate, improve
 from btclust.methods.mdl import cp_length, description_length
 from btclust.methods.overlaps import Outcome, choose
 from btclust.methods.patches import NO_BLOCKS, Model, Sides, as_factors, by_line, joined, taken, union_of
-from btclust.methods.selection import MANY, SLIGHT, Point, cluster, sweep_k, sweep_weight
+from btclust.methods.selection import SLIGHT, Point, cluster, sweep_k, sweep_weight
 from btclust.methods.trials import checked, is_auto
 
 if TYPE_CHECKING:
@@ -149,14 +150,19 @@ def _by_stake(model: Model) -> Sides:
     return taken(model.sides, np.argsort(-model.stakes, kind="stable"))
 
 # %% ../../nbs/internals/methods/decompose.ipynb #18d9ebb4
-class _Sweep:
-    """Fits quick models of one tensor, and remembers the shortest."""
+_ROUGH = 0.01  # a quick search ends at its first round that adds no more than this share to the gain
 
-    def __init__(self, store: Layout, rng: np.random.Generator, step: Any) -> None:
-        self.store, self.rng, self.step = store, rng, step
+
+class _Sweep:
+    """Fits quick models of one tensor, and keeps the shortest for each weight and k."""
+
+    def __init__(self, store: Layout, rng: np.random.Generator, step: Callable[..., object]) -> None:
+        self.store = store
+        self.rng = rng
+        self.step = step
         self.points: dict[tuple[float, int], Point] = {}
         self.sides: dict[tuple[float, int], Sides] = {}
-        self.cut_short: set[float] = set()
+        self.cut_short = False  # the last sweep of k
 
     def note(self, model: Model, prices: Prices, k: int) -> float:
         covered = model.covered(prices)
@@ -167,56 +173,59 @@ class _Sweep:
         if key not in self.points or bits < self.points[key].bits:
             self.points[key] = Point(k, prices.weight, bits, missed + spurious)
             self.sides[key] = _by_stake(model)
-        self.step()
-        return bits
+        self.step(note=f"k = {k}, weight = {prices.weight:g}")
+        return self.points[key].bits
 
-    def length_at(self, prices: Prices, k: int) -> float:
-        smaller = [key for key in self.sides if key[0] == prices.weight and key[1] < k]
-        start = self.sides[max(smaller)] if smaller else NO_BLOCKS
-        return self.note(improve(Problem(self.store, prices, k, self.rng), start, patience=1), prices, k)
-
-    def at_weight(self, weight: float, k: int | None, empty: float) -> float:
-        """Fit k blocks, or sweep k. Returns the shortest length."""
+    def length_at(self, weight: float, k: int) -> float:
         prices = Prices.of(weight)
         prices.check(self.store)
-        if k is not None:
-            return self.length_at(prices, k)
-        if sweep_k(partial(self.length_at, prices), empty, _most_blocks(self.store.shape), labelled=False):
-            self.cut_short.add(weight)
+        known = [key for key in self.sides if key[0] == weight and key[1] <= k]
+        start = self.sides[max(known)] if known else NO_BLOCKS
+        model = improve(Problem(self.store, prices, k, self.rng), start, patience=1, slight=_ROUGH)
+        return self.note(model, prices, k)
+
+    def shortest(self, weight: float, most: int, empty: float) -> float:
+        """Sweep k up to `most`. Returns the least bits of a model with blocks."""
+        self.cut_short = sweep_k(partial(self.length_at, weight), empty, most, labelled=False)
         bits, k = min((point.bits, point.k) for point in self.points.values() if point.weight == weight and point.k)
+        prices = Prices.of(weight)
         while k > 1:
             fewer = alternate(self.store, prices, taken(self.sides[weight, k], slice(k - 1)))
-            if (shorter := self.note(fewer, prices, k - 1)) >= bits:
+            if self.note(fewer, prices, k - 1) >= bits:
                 break
-            bits, k = shorter, k - 1
+            k -= 1
+            bits = self.points[weight, k].bits
         return bits
+
+# %% ../../nbs/internals/methods/decompose.ipynb #097cf4db
+_FEW_BLOCKS = 10  # enough to show how thin the data's blocks are
 
 
 def _most_blocks(shape: Shape) -> int:
     """A block for each of the longest fibres makes any tensor. As for `cluster`, one for each slice is allowed too."""
     return max(prod(shape) // max(shape), shape[2])
 
-# %% ../../nbs/internals/methods/decompose.ipynb #097cf4db
+
 def _select(X: BoolTensor, k: int | None, weight: float | None, seed: int) -> tuple[Point, Sides, list[Point]]:
     """Sweep whichever of k and the weight is None. Returns the shortest point, its blocks, and all the points."""
+    most = _most_blocks(X.shape)
     with progress("choosing", "models") as step:
         sweep = _Sweep(store_of(X), generator(seed), step)
         empty = sweep.note(Model(NO_BLOCKS, 0, 0, np.zeros(0, np.int64)), Prices.of(weight or 1), 0)
         if weight is None:
-            sweep_weight(partial(sweep.at_weight, k=k, empty=empty), empty, X.nnz / prod(X.shape))
-        else:
-            sweep.at_weight(weight, k, empty)
+            few = partial(sweep.shortest, most=min(most, _FEW_BLOCKS), empty=empty)
+            sweep_weight(partial(sweep.length_at, k=k) if k else few, empty, X.nnz / prod(X.shape))
+            _, weight = min((point.bits, point.weight) for point in sweep.points.values() if point.k)
+        if k is None:
+            sweep.shortest(weight, most, empty)
     points = [point for _, point in sorted(sweep.points.items())]
     best = min((point for point in points if k in (None, point.k)), key=lambda point: point.bits)
-    if best.weight in sweep.cut_short and best.k >= MANY:
+    if sweep.cut_short:
         reason = f"doubling k saved under {SLIGHT:.0%} of the bits"
         warn(f"Stopped at k = {best.k}, as {reason}. A larger k may still be shorter: give one.", stacklevel=3)
     return best, sweep.sides[best.weight, best.k], points
 
 # %% ../../nbs/internals/methods/decompose.ipynb #a12a7673
-_PATIENCE = 4  # rounds without a gain: enough for a shake in each direction, and one more
-
-
 def _fits(X: BoolTensor, k: int, prices: Prices, seed: int, swept: Sides) -> list[Decomposition]:
     """Decompositions that cost no more than the clustering does."""
     store = store_of(X)
@@ -224,7 +233,7 @@ def _fits(X: BoolTensor, k: int, prices: Prices, seed: int, swept: Sides) -> lis
     blocks, members = blocks_of(clustering), Sets.from_masks(clustering.C.T)
     clusters = taken([blocks.rows, blocks.columns, members], blocks.sizes * members.sizes > 0)
     start = max((alternate(store, prices, sides) for sides in (clusters, swept)), key=lambda model: model.gain)
-    model = improve(Problem(store, prices, k, generator(seed)), start.sides, _PATIENCE)
+    model = improve(Problem(store, prices, k, generator(seed)), start.sides)
     fits = [_result(X, prices, sides, k) for sides in (_by_stake(model), swept)]
     return [fit for fit in fits if fit.cost <= clustering.cost] or [_result(X, prices, clusters, k)]
 
