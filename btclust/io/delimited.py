@@ -8,11 +8,11 @@ __all__ = []
 # %% ../../nbs/internals/io/delimited.ipynb #fd9c929b
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -20,7 +20,6 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
-from btclust.core.kernels import in_threads
 from btclust.core.names import clean
 from btclust.io.columns import Coded, encoded
 from btclust.io.encodings import as_one_cell
@@ -46,23 +45,22 @@ class Dialect(NamedTuple):
         return line.split() if self.sep == " " else line.removesuffix(b"\n").split(self.sep.encode())
 
 # %% ../../nbs/internals/io/delimited.ipynb #d41d05b8
-def _holds(text: bytes, pattern: str) -> bool:
-    return pyarrow.compute.match_substring_regex(as_one_cell(text), pattern)[0].as_py()
-
-
-def _grammar(dialect: Dialect) -> str:
-    sep = re.escape(dialect.sep)
-    banned = sep + r"\n" + ("" if dialect.quotes is False else '"')
-    cell = rf"[^{banned}\t]+" if dialect.sep == " " else f"[^{banned}]*"
-    if dialect.quotes or (dialect.quotes is None and dialect.sep in ",;"):
-        cell += '|"([^"]|"")*"'
-    elif dialect.quotes is None:
-        cell += rf'|"([^"\n]|"")*"|"([^"{sep}]|"")*"'
-    row = f"(({cell})({sep}({cell}))*)?"
-    return rf"^{row}(\n{row})*$"
+def _is_well_quoted(text: bytes, dialect: Dialect) -> bool:
+    letters = np.frombuffer(text, np.uint8)
+    quotes = np.flatnonzero(letters == ord('"'))
+    beside = [letters.take(quotes[::2] - 1, mode="clip"), letters.take(quotes[1::2] + 1, mode="clip")]
+    is_edge = np.isin(np.arange(256), [ord(dialect.sep), ord("\n"), ord('"')])
+    if len(quotes) % 2 or not all(is_edge[side].all() for side in beside):
+        return False
+    enclosed = ((quotes.searchsorted(np.flatnonzero(letters == ord(x))) % 2).any() for x in ("\n", dialect.sep))
+    return dialect.quotes or dialect.sep in ",;" or not all(enclosed)
 
 # %% ../../nbs/internals/io/delimited.ipynb #3e0d9f36
 Columns = list[pa.ChunkedArray]
+
+
+def _holds(text: bytes, pattern: str) -> bool:
+    return pyarrow.compute.match_substring_regex(as_one_cell(text), pattern)[0].as_py()
 
 
 def _strictly(text: bytes, dialect: Dialect, wanted: Sequence[int]) -> Columns | None:
@@ -70,23 +68,24 @@ def _strictly(text: bytes, dialect: Dialect, wanted: Sequence[int]) -> Columns |
     has_quotes = dialect.quotes is not False and b'"' in text
     if dialect.comment and _holds(text, rf"(^|\n){dialect.comment.pattern.decode('latin-1')}"):
         return None
+    if dialect.sep == " " and _holds(text, r"\t|(^|[ \n]) | (\n|$)"):
+        return None
     if len(dialect.sep.encode()) > 1:  # pyarrow takes one byte
         narrow = text.replace(dialect.sep.encode(), b"\x1f")
         return None if has_quotes else _strictly(narrow, dialect._replace(sep="\x1f"), wanted)
+    if has_quotes and not _is_well_quoted(text, dialect):
+        return None
     names = list(map(str, range(dialect.width)))
     types = {names[j]: pa.string() for j in wanted}
     reading = pyarrow.csv.ReadOptions(use_threads=numba.get_num_threads() > 1, column_names=names)
     parsing = pyarrow.csv.ParseOptions(delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False)
     parsing.quote_char = has_quotes and '"'
     as_typed = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False)
-    jobs: list[Callable[[], Any]] = [partial(pyarrow.csv.read_csv, pa.BufferReader(text), reading, parsing, as_typed)]
-    if has_quotes or dialect.sep == " ":
-        jobs.append(partial(_holds, text, _grammar(dialect)))
     try:
-        table, *checks = in_threads(jobs)
+        table = pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, as_typed)
     except pa.ArrowInvalid:
         return None
-    return [table[names[j]] for j in wanted] if all(checks) else None
+    return [table[names[j]] for j in wanted]
 
 # %% ../../nbs/internals/io/delimited.ipynb #ff9a6d59
 @cache
