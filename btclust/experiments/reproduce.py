@@ -17,6 +17,7 @@ from btclust.experiments.contenders import DECOMPOSITIONS
 from btclust.experiments.estimate import estimate_jobs
 from btclust.experiments.findings import interpretation_jobs, mdl_jobs
 from btclust.experiments.generalisation import generalisation_jobs, holdout_jobs
+from btclust.experiments.labelled import genres_jobs, labelled_jobs
 from btclust.experiments.real import real_jobs, times_jobs
 from btclust.experiments.regularisation import rank_jobs
 from btclust.experiments.scalability import scalability_jobs, threads_jobs
@@ -36,6 +37,8 @@ EXPERIMENTS = {
     "estimate": estimate_jobs,
     "mdl": mdl_jobs,
     "interpretation": interpretation_jobs,
+    "labelled": labelled_jobs,
+    "genres": genres_jobs,
 }
 
 # %% ../../nbs/internals/experiments/reproduce.ipynb #c5c92c1b
