@@ -28,6 +28,7 @@ class Summed:
         self.indices = np.unique(rows[pays]), np.unique(columns[pays])  # of the lines that are kept
         kept = np.isin(rows, self.indices[0]) & np.isin(columns, self.indices[1])
         places = self.indices[0].searchsorted(rows[kept]), self.indices[1].searchsorted(columns[kept])
+        self.cells = [np.ones(len(indices), np.int64) for indices in self.indices]  # each count is of one cell
         self.tables: list[Counts] = []
         self.paying: list[Sets] = []
         self.ceilings: list[Ints] = []
@@ -41,8 +42,7 @@ class Summed:
 
     def choose(self, axis: int, factors: Factors) -> Ints:
         """Let the rows (axis 0) or the columns (axis 1) choose their blocks, in place. Returns the gain of each."""
-        other = factors[1 - axis]
-        return choose(self.tables[axis], np.ones(len(other), np.int64), other, factors[axis], self.prices).gains
+        return choose(self.tables[axis], self.cells[1 - axis], factors[1 - axis], factors[axis], self.prices).gains
 
     def alternate(self, axis: int, factors: Factors) -> int:
         """Let both sides choose in turn, `axis` first, until that gains nothing. Returns the gain."""

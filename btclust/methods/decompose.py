@@ -16,8 +16,8 @@ from warnings import warn
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.assignment import assign
-from btclust.core.counting import Blocks, Layout, Prices, Sets, starts_of
+from btclust.core.assignment import assign, totals
+from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
 from btclust.core.inputs import Names, Shape, check_count, generator
 from btclust.core.kernels import Bools, Ints, progress
 from btclust.core.results import (
@@ -36,6 +36,7 @@ from btclust.methods.boolean_cp import Problem, alternate, improve
 from btclust.methods.mdl import cp_length, description_length
 from btclust.methods.overlaps import Outcome, choose
 from btclust.methods.patches import NO_BLOCKS, Model, Sides, as_factors, by_line, joined, taken, union_of
+from btclust.methods.saboteur import members_of
 from btclust.methods.selection import SLIGHT, Point, cluster, sweep_k, sweep_weight
 from btclust.methods.trials import checked, is_auto
 
@@ -118,24 +119,31 @@ def _best_choice(choose_from: partial[Outcome], starts: list[Bools]) -> tuple[Bo
     return best, choose_from(own=best)
 
 # %% ../../nbs/internals/methods/decompose.ipynb #a3174393
+def _overlaps(store: Layout, rectangles: Sides, places: list[Any]) -> Counts:
+    return store.overlaps(Blocks(*map(moved, rectangles, places)))
+
+
 def _slice_fields(store: Layout, prices: Prices, blocks: Blocks, places: list[Any]) -> dict[str, Any]:
     """The fields of a Decomposition that depend on its slices. `places` has where each row and column is in `store`."""
-    l, k = store.shape[2], len(blocks)
-    C, covered, claimed = np.zeros((l, k), bool), np.zeros(l, np.int64), np.zeros(l, np.int64)
-    inside, used = np.zeros(k, np.int64), np.flatnonzero(blocks.sizes)
+    l = store.shape[2]
+    C = np.zeros((l, len(blocks)), bool)
+    covered, claimed = np.zeros(l, np.int64), np.zeros(l, np.int64)
+    inside = np.zeros(len(blocks), np.int64)
+    used = np.flatnonzero(blocks.sizes)
     if len(used):
         rectangles = taken([blocks.rows, blocks.columns], used)
         patches = union_of(rectangles, as_factors(rectangles, [len(mode) for mode in places]))
         prices.check(store, largest=int(patches.sizes.sum()))
-        slices, table = by_line(store.tally(2, *map(moved, patches.sides, places)))
-        overlaps = store.tally(2, *map(moved, rectangles, places))
-        favourite = assign(overlaps, blocks.sizes[used], prices, l).labels[slices, None] == np.arange(len(used))
+        slices, table = by_line(_overlaps(store, patches.sides, places))
+        overlaps = _overlaps(store, rectangles, places)
+        best_single = assign(overlaps, blocks.sizes[used], prices, l).labels[slices, None] == np.arange(len(used))
         choose_from = partial(choose, table, patches.sizes, patches.holders, prices=prices)
-        C[np.ix_(slices, used)], outcome = _best_choice(choose_from, [favourite, np.ones_like(favourite)])
+        chosen, outcome = _best_choice(choose_from, [best_single, np.ones_like(best_single)])
+        C[np.ix_(slices, used)] = chosen
         claimed[slices] = outcome.cells
         covered[slices] = (outcome.gains + prices.charge * outcome.cells) // prices.reward
         is_member = C[overlaps.items, used[overlaps.owners]]
-        inside[used] = np.diff(starts_of(overlaps.counts * is_member)[overlaps.starts])
+        inside[used] = totals(overlaps.counts * is_member, overlaps.owners, len(used))
     return {"C": C, "ones": store.ones, "covered": covered, "claimed": claimed, "inside": inside}
 
 # %% ../../nbs/internals/methods/decompose.ipynb #b1f29df4
@@ -230,7 +238,8 @@ def _fits(X: BoolTensor, k: int, prices: Prices, seed: int, swept: Sides) -> lis
     """Decompositions that cost no more than the clustering does."""
     store = store_of(X)
     clustering = cluster(X, min(k, X.shape[2]), weight=prices.weight, random_state=seed)
-    blocks, members = blocks_of(clustering), Sets.from_masks(clustering.C.T)
+    blocks = blocks_of(clustering)
+    members = members_of(clustering.labels, clustering.k)
     clusters = taken([blocks.rows, blocks.columns, members], blocks.sizes * members.sizes > 0)
     start = max((alternate(store, prices, sides) for sides in (clusters, swept)), key=lambda model: model.gain)
     model = improve(Problem(store, prices, k, generator(seed)), start.sides)
@@ -243,21 +252,21 @@ def decompose(
 ) -> Decomposition:
     """Boolean CP: explain the n x m x l tensor X by k blocks of rows x columns x slices, which may overlap.
 
-    A missed one costs `weight` and a spurious one costs 1. The cost is never above that of `cluster` with the same
-    arguments, and k may exceed the number of slices. Where k or `weight` is "auto", the shortest description decides;
+    A missed one costs `weight` and a spurious one costs 1. The cost is never above that of `cluster` at the same k
+    and weight, and k may exceed the number of slices. Where k or `weight` is "auto", the shortest description decides;
     k = 0 then means that no model beats the empty one. From 100 blocks on, the sweep of k stops with a warning once
     doubling k saves under 5% of the bits. `mode` is the axis, or the name of the mode, whose indices are the slices.
     """
     request = checked(X, None, weight if is_auto(weight) else [weight], "search", mode, 1, random_state)
-    tensor, axis, seed = request.X, request.axis, request.random_seed
+    tensor, seed = request.X, request.random_seed
     given_weight = request.weights[0] if request.weights else None
     given_k = None if is_auto(k) else check_count(k, "k, the number of blocks,", _most_blocks(tensor.shape))
     if given_k and given_weight:
         fits = _fits(tensor, given_k, Prices.of(given_weight), seed, NO_BLOCKS)
-        return changed(min(fits, key=lambda fit: fit.cost), mode=axis)
+        return changed(min(fits, key=lambda fit: fit.cost), mode=request.axis)
     best, sides, points = _select(tensor, given_k, given_weight, seed)
     prices = Prices.of(best.weight)
     fits = _fits(tensor, best.k, prices, seed, sides) if best.k else [_result(tensor, prices, NO_BLOCKS, 0)]
     result = min(fits, key=description_length)
     points[points.index(best)] = best._replace(bits=description_length(result), error=result.error)
-    return changed(result, mode=axis, curve=np.array(points, np.float64))
+    return changed(result, mode=request.axis, curve=np.array(points, np.float64))

@@ -22,11 +22,11 @@ def _halve(columns: Ints, factor: Bools, p: int, count: int, numbers: Ints, kind
         numbers[half] = -1
     count = 0
     for place, column in enumerate(columns):
-        half = np.uint64(2 * kind_of[place] + factor[np.uint64(column), p])
-        if numbers[half] < 0:
-            numbers[half] = count
+        part = np.uint64(2 * kind_of[place] + factor[np.uint64(column), p])
+        if numbers[part] < 0:
+            numbers[part] = count
             count += 1
-        kind_of[place] = numbers[half]
+        kind_of[place] = numbers[part]
     return count
 
 
@@ -45,9 +45,9 @@ def _survey(factor: Bools, cells: Ints) -> tuple[Ints, Ints, tuple[Ints, Ints]]:
     starts, members = np.zeros(blocks + 1, np.int64), np.zeros(blocks * count + 1, np.int64)
     end = 0
     for p in range(blocks):
-        for kind, column in enumerate(examples):
-            members[end] = kind
-            end += factor[column, p]
+        for q, example in enumerate(examples):
+            members[end] = q  # written first, and kept only if the kind is in the block
+            end += factor[example, p]
         starts[p + 1] = end
     return kind_of, widths, (starts, members)
 

@@ -53,6 +53,9 @@ class Patches(NamedTuple):
     def sizes(self) -> Ints:
         return self.sides[0].sizes * self.sides[1].sizes
 
+    def tally(self, store: Layout, axis: int) -> Counts:
+        return store.tally(axis, self.sides[0], self.sides[1])
+
 
 def cut(rectangles: Sides, factors: list[Bools], present: Bools) -> Patches:
     """Cut rectangle r by the blocks `present[r]`. `factors` are those of the rectangles' two modes."""
@@ -101,7 +104,7 @@ def refit(store: Layout, prices: Prices, sides: Sides, axis: int) -> Model:
         return Model(sides, 0, 0, np.zeros(0, np.int64))
     factors = as_factors(sides, store.shape)
     patches = union_of(_but(axis, sides), _but(axis, factors))
-    lines, table = by_line(store.tally(axis, *patches.sides))
+    lines, table = by_line(patches.tally(store, axis))
     own = factors[axis][lines]
     gains, cells, stakes = choose(table, patches.sizes, patches.holders, own, prices)
     chosen = Sets.from_masks(own.T)
@@ -156,14 +159,17 @@ def refit_each(
     store: Layout, prices: Prices, challengers: Sides, axis: int, factors: list[Bools], present: Bools
 ) -> tuple[Sets, Ints]:
     """The best side along `axis` for each challenger c, and its gain, beside the blocks `present[c]` of `factors`."""
-    rectangles, length = _but(axis, challengers), store.shape[axis]
-    depth = present.shape[1] + 1
-    items = depth * (rectangles[0].sizes + rectangles[1].sizes) + min(depth * length, store.ones.sum())
+    rectangles = _but(axis, challengers)
+    length = store.shape[axis]
+    copies = present.shape[1] + 1  # a guess: each block cuts a rectangle once
+    items = copies * (rectangles[0].sizes + rectangles[1].sizes) + min(copies * length, store.ones.sum())
     work = np.zeros(length, np.int64), np.empty(length + 1, np.int64)
-    parts, gains = [Sets.of([])], np.zeros(len(present), np.int64)
+    parts = [Sets.of([])]
+    gains = np.zeros(len(present), np.int64)
     for batch in batches(items, _ITEMS_AT_ONCE):
         patches = cut(taken(rectangles, batch), _but(axis, factors), present[batch])
-        holders, tally = Sets.from_masks(patches.holders), store.tally(axis, *patches.sides)
+        holders = Sets.from_masks(patches.holders)
+        tally = patches.tally(store, axis)
         ranges = starts_of(np.bincount(patches.rectangles))
         ends, members = np.zeros_like(ranges), np.empty_like(tally.items)
         tables = (holders.starts, holders.items), (tally.starts, tally.items, tally.counts)
