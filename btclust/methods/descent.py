@@ -144,7 +144,7 @@ def _curve(coords: Ints, rng: np.random.Generator, step: Step) -> Floats:
 # %% ../../nbs/internals/methods/descent.ipynb #d4257b46
 _PRICE = 0.01  # of a cluster, as a share of the best lead: low enough for 30 equal groups to pay
 _TIMES_NOISE = 2  # a real lead is so many times that of noise, and more by as much as luck can give
-_LUCK = 0.7  # nats, times the square root of the number of ones
+_LUCK = 1.5  # nats, times the square root of the number of ones
 _DEALS = 10  # leave few repeats, unless the tensor is nearly full
 
 

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/internals/methods/reasons.ipynb #dabc70e0
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +69,9 @@ _LEAST_GAIN = 0.002  # of a turn, as a share of the worth: less changes only a f
 
 def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools]:
     inside, expected = profile.within(axis, across)
-    order = np.flatnonzero(inside)
-    order = order[np.argsort(-inside[order] / expected[order], kind="stable")]
+    lifts = inside / (profile.counts.sum() * expected)
+    order = np.flatnonzero(lifts >= min(1, lifts.max()))
+    order = order[np.argsort(-lifts[order], kind="stable")]
     worths = surprise(np.cumsum(inside[order]), profile.counts.sum(), np.cumsum(expected[order]))
     worths -= profile.sides[axis].costs[: len(order)] + profile.sides[1 - axis].costs[across.sum() - 1]
     chosen = np.zeros(len(inside), bool)
@@ -77,7 +79,7 @@ def _best_side(profile: Profile, axis: int, across: Bools) -> tuple[float, Bools
     return worths.max(), chosen
 
 
-def _alternate(profile: Profile, axis: int, across: Bools) -> tuple[float, dict[int, Bools]]:
+def _alternate(profile: Profile, axis: int, across: Bools) -> dict[int, Bools]:
     best, masks = -np.inf, {1 - axis: across}
     for _ in range(_MOST_TURNS):
         worth, chosen = _best_side(profile, axis, masks[1 - axis])
@@ -87,7 +89,14 @@ def _alternate(profile: Profile, axis: int, across: Bools) -> tuple[float, dict[
         if gain <= _LEAST_GAIN * abs(worth):
             break
         axis = 1 - axis
-    return best, masks
+    return masks
+
+
+def _sharpness(profile: Profile, masks: dict[int, Bools]) -> float:
+    """The first term of a block's surprise, less the cost of naming it."""
+    inside, expected = (values[masks[0]].sum() for values in profile.within(0, masks[1]))
+    costs = sum(side.costs[masks[axis].sum() - 1] for axis, side in enumerate(profile.sides))
+    return inside * np.log(inside / profile.counts.sum() / expected) - costs
 
 # %% ../../nbs/internals/methods/reasons.ipynb #477545b1
 def _best_block(profile: Profile) -> tuple[Ints, Ints]:
@@ -99,7 +108,7 @@ def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     everything = [(0, np.ones(len(columns.lines), bool)), (1, np.ones(len(rows.lines), bool))]
     wide = max(everything, key=lambda start: _best_side(profile, *start)[0])
     narrow = 0, np.arange(len(columns.lines)) == columns.places[top]
-    _, masks = max((_alternate(profile, *start) for start in (wide, narrow)), key=lambda found: found[0])
+    masks = max((_alternate(profile, *start) for start in (wide, narrow)), key=partial(_sharpness, profile))
     return rows.lines[masks[0]], columns.lines[masks[1]]
 
 

@@ -1,0 +1,294 @@
+"""The mixture against its plain version, planted data and noise, in every layout."""
+
+import dataclasses
+import itertools
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.metrics import normalized_mutual_info_score as nmi
+
+from btclust import BoolTensor, mixture, planted
+from btclust.core.tensor import store_of
+from btclust.datasets.labelled import LABELLED, labelled_files, load_labelled
+from btclust.experiments.labelled import peer, slices_by_cells
+from btclust.methods import judge, sample
+from btclust.methods.blend import lead, plain_score, plain_terms, without_weakest
+from btclust.methods.mixture import log_joint
+from btclust.methods.reasons import surprise
+from btclust.methods.sweeps import Fit, Sample
+
+
+def same(first, second):
+    fields = [field.name for field in dataclasses.fields(first) if field.name != "names"]
+    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in fields)
+
+
+def recovers(result, truth):
+    return nmi(truth, result.labels) > 0.9999
+
+
+def random_fit(seed):
+    """A dense tensor without empty slices, and a fit with random labels and weights."""
+    rng = np.random.default_rng(seed)
+    n, m, l = rng.integers(1, 14), rng.integers(1, 14), rng.integers(2, 12)
+    X = rng.random((n, m, l)) < rng.choice([0.03, 0.3, 0.9])
+    X[rng.integers(n, size=l), rng.integers(m, size=l), np.arange(l)] = True
+    k = int(rng.integers(1, 11))
+    ones = Sample(sample.scrambled(BoolTensor.from_dense(X).coords(), X.size))
+    return X, Fit(ones, rng.integers(k, size=l), k, rng.dirichlet(np.ones(11)))
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_scores_are_the_plain_ones(seed):
+    X, fit = random_fit(seed)
+    fit.sweep(np.arange(X.shape[2]), move=False)
+    for t, scores in enumerate(fit.scores):
+        independent = np.log(plain_terms(X, fit.labels, t, 0)[4]).sum()
+        assert np.allclose(scores + independent, plain_score(X, fit.labels, fit.k, fit.blend, t), atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_step_of_em_is_the_plain_one(seed):
+    X, fit = random_fit(seed)
+    terms = [plain_terms(X, fit.labels, t, c) for t, c in enumerate(fit.labels) if fit.members[c] > 1]
+    expected = fit.blend.copy()
+    if terms:
+        parts = expected[:, None] * np.hstack(terms)
+        expected = (parts / parts.sum(axis=0)).mean(axis=1)
+    fit.learn(1)
+    assert np.allclose(fit.blend, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_moves_and_dissolving_keep_the_counts(seed):
+    X, fit = random_fit(seed)
+    fit.sweep(np.arange(X.shape[2]))
+    if fit.k > 1:
+        fit.dissolve(*without_weakest(fit.scores, fit.labels, np.zeros(X.shape[2]), np.arange(fit.k)))
+    recount = Fit(fit.sample, fit.labels, fit.k)
+    assert all(np.array_equal(getattr(fit, name), getattr(recount, name)) for name in ("table", "ones", "members"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_weakest_cluster_is_the_one_whose_loss_leaves_most_lead(seed):
+    rng = np.random.default_rng(seed)
+    k = int(rng.integers(2, 7))
+    scores, alone = rng.normal(size=(30, k)), rng.normal(size=30)
+    rests = [np.delete(scores, c, axis=1) for c in range(k)]
+    weakest = np.argmax([lead(rest, rest.argmax(axis=1), alone) for rest in rests])
+    kept, labels = without_weakest(scores, scores.argmax(axis=1), alone, np.arange(k))
+    assert np.array_equal(kept, np.delete(np.arange(k), weakest))
+    assert np.array_equal(labels, kept[rests[weakest].argmax(axis=1)])
+
+
+def test_new_slices_get_the_plain_scores():
+    X = planted((12, 10, 30), 3, density=0.3).X.to_dense()
+    result = mixture(X[:, :, :24], 3)
+    assert X[:, :, :24].any(axis=(1, 2)).all() and X[:, :, :24].any(axis=(0, 2)).all()
+    for t, scores in zip(range(24, 30), log_joint(result, X[:, :, 24:]), strict=True):
+        joined = np.dstack([X[:, :, :24], X[:, :, t]])
+        assert np.allclose(scores, plain_score(joined, np.append(result.labels, 0), 3, result.blend, 24), atol=1e-3)
+
+
+def test_a_long_slice_does_not_overflow():
+    data = planted((400, 300, 6), 2, density=0.2)
+    result = mixture(data.X, 2)
+    assert recovers(result, data.labels) and np.isfinite(result.evidence).all() and result.evidence.min() > 1000
+
+
+SETTINGS = [{}, {"k": 3}, {"k": 15}, {"density": 0.3}, {"additive": 0.4, "destructive": 0.4}]
+
+
+@pytest.mark.parametrize("setting", [*SETTINGS, {"additive": 0.5, "destructive": 0.85}], ids=str)
+def test_planted_labels_and_their_number_are_recovered(setting):
+    data = planted((140, 100, 50), **setting)
+    assert recovers(mixture(data.X), data.labels)
+
+
+def test_groups_of_unequal_sizes_are_recovered():
+    data = planted((60, 50, 400), 5, destructive=0.7)
+    kept = np.flatnonzero(np.random.default_rng(0).random(400) < np.array([1, 1, 0.3, 0.1, 0.06])[data.labels])
+    assert recovers(mixture(data.X.take(kept), 5), data.labels[kept])
+
+
+def test_a_small_difference_between_large_slices_is_found():
+    seasons = mixture(load_labelled("flights").X, mode="month")
+    assert seasons.k > 1 and np.count_nonzero(np.diff(seasons.labels)) <= seasons.k
+
+
+@pytest.mark.parametrize("shape, density", [((6, 6, 12), 0.2), ((20, 20, 40), 0.6), ((100, 100, 300), 0.001)])
+def test_noise_has_no_groups(shape, density):
+    for seed in range(3):
+        result = mixture(np.random.default_rng(seed).random(shape) < density, random_state=seed)
+        assert result.k == 1 and not result.A.any() and result.lift.tolist() == [0]
+        assert result.ks[0] == 1 and len(result.ks) == len(result.savings) > 1
+
+
+def test_noise_with_popular_lines_and_busy_slices_has_no_groups():
+    rng = np.random.default_rng(0)
+    rates = np.einsum("i,j,t->ijt", *(rng.lognormal(size=side) for side in (40, 40, 80))) / 100
+    assert mixture(rng.poisson(rates) > 0).k == 1
+
+
+def test_blocks_coverage_and_lift_by_recount():
+    data = planted((40, 30, 60), 4, density=0.1, destructive=0.6, additive=0.2)
+    X, result = data.X.to_dense(), mixture(data.X, 4)
+    for c in range(4):
+        a, b, own = result.A[:, c], result.B[:, c], X[:, :, result.labels == c].sum(axis=2)
+        planted_block = data.labels[result.labels == c][0]
+        assert np.sum(a != data.A[:, planted_block]) + np.sum(b != data.B[:, planted_block]) <= 1
+        coverage = own[np.ix_(a, b)].sum() / own.sum()
+        expected = X[a].sum() * X[:, b].sum() / X.sum() ** 2
+        assert np.allclose([result.coverage[c], result.lift[c]], [coverage, coverage / expected])
+        rows = result.ranked(0, c)
+        inside = own[rows][:, b].sum(axis=1)
+        terms = inside * np.log(inside / (own.sum() * X[rows].sum(axis=(1, 2)) * X[:, b].sum() / X.sum() ** 2))
+        assert sorted(rows) == np.flatnonzero(a).tolist() and (np.diff(terms) <= 1e-9).all()
+        assert (np.diff(result.evidence[result.ranked(2, c)]) <= 0).all()
+        listed = result.centroid_frame().query("cluster == @c and mode == 'row'")["name"]
+        assert listed.tolist() == rows.tolist()
+
+
+def test_a_block_emptier_than_expected_is_no_surprise():
+    assert np.allclose(surprise(np.array([0.0, 1.0, 10.0]), 10, np.array([0.5, 0.5, 1.0])), 0)
+
+
+def test_one_seed_gives_one_result(monkeypatch):
+    X = planted((30, 25, 80), 4, destructive=0.9, additive=0.3).X
+    expected = mixture(X, random_state=3)
+    lines = np.random.default_rng(0).permutation(X.coords())
+    for other in X.with_layout("sparse"), X.with_layout("bitset"), BoolTensor.from_coords(lines, X.shape):
+        assert same(mixture(other, random_state=3), expected)
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    monkeypatch.setattr(judge, "BATCH", 7)
+    try:
+        assert same(mixture(X, random_state=3), expected)
+    finally:
+        numba.set_num_threads(threads)
+
+
+def test_any_mode():
+    data = planted((30, 25, 40), 3)
+    expected = mixture(data.X, 3)
+    for mode in range(2):
+        moved = np.moveaxis(data.X.to_dense(), 2, mode)
+        result = mixture(moved, 3, mode=mode)
+        assert result.mode == mode and np.array_equal(result.A, expected.A)
+        assert np.array_equal(result.labels, expected.labels) and np.array_equal(result.predict(moved), result.labels)
+
+
+def test_slices_that_straddle_a_layouts_chunks_come_whole():
+    coords = planted((10, 10, 9), 3, density=0.3).X.coords()
+
+    class Ragged:
+        def chunks(self):
+            return iter(np.split(coords, [0, 3, 5, 5, 100, 101]))
+
+    batches = list(sample.whole_slices(Ragged(), 70))
+    assert np.array_equal(np.concatenate(batches), coords)
+    assert all(before[-1, 2] < after[0, 2] for before, after in itertools.pairwise(batches))
+
+
+@pytest.mark.parametrize("shape, slices_kept", [((30, 25, 600), 100), ((300, 250, 12), 12)])
+def test_large_data_is_fitted_on_a_sample(monkeypatch, shape, slices_kept):
+    monkeypatch.setattr(sample, "MOST_ONES", 3000)
+    monkeypatch.setattr(sample, "LEAST_CAP", 30)
+    data = planted(shape, 3, density=0.15)
+    result = mixture(data.X.with_layout("sparse"), 3)
+    assert result.sampled == slices_kept and result.counts[:, 3].sum() <= 3000
+    assert recovers(result, data.labels) and np.array_equal(result.predict(data.X), result.labels)
+    assert np.array_equal(result.ones, store_of(data.X).ones) and result.coverage.min() > 0.4
+    assert same(mixture(data.X.with_layout("bitset"), 3), result)
+
+
+def test_empty_slices_get_no_cluster():
+    X = planted((20, 20, 30), 3, density=0.2).X.to_dense()
+    X[:, :, [0, 7, 29]] = False
+    result = mixture(X, 3)
+    assert np.flatnonzero(result.labels < 0).tolist() == [0, 7, 29] and not result.C[7].any()
+    assert np.array_equal(result.probability > 0, result.labels >= 0)
+    probabilities = result.predict_proba(X)
+    assert np.allclose(probabilities.sum(axis=1), 1) and np.allclose(probabilities[7], result.shares)
+    assert result.predict(np.zeros((20, 20, 2), bool)).tolist() == [-1, -1]
+
+
+def test_unseen_rows_columns_and_cells():
+    def tensor(rows):
+        return BoolTensor.from_frame(pd.DataFrame(rows, columns=["user", "item", "tag"]))
+
+    groups = [("ab", "wx", "123"), ("cd", "yz", "4567")]
+    result = mixture(tensor([one for sides in groups for one in itertools.product(*sides) if one[:2] != ("a", "w")]), 2)
+    new = tensor([("a", "w", "cell"), ("?", "x", "row"), ("b", "?", "column"), ("?", "?", "both")])
+    found = dict(zip(new.names[2], result.predict_proba(new), strict=True))
+    first = result.labels[0]
+    assert all(found[name][first] > result.shares[first] + 0.1 for name in ("cell", "row", "column"))
+    assert np.allclose(found["both"], result.shares, atol=1e-6)
+    assert result.apply(new).to_frame().index.tolist() == new.names[2].tolist()
+
+
+def test_new_slices_are_matched_by_name():
+    X = planted((20, 15, 30), 3, density=0.2, destructive=0.8).X.to_dense()
+    named = BoolTensor.from_dense(X, names=[[f"n{index}" for index in range(side)] for side in X.shape])
+    result = mixture(named, 3)
+    reordered = named.take(np.arange(20)[::-1], 0).take(np.roll(np.arange(15), 4), 1)
+    assert np.array_equal(result.predict_proba(reordered), result.predict_proba(named))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_tiny_tensor_and_k(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.random(rng.integers(1, 7, size=3)) < rng.choice([0.05, 0.5, 1])
+    X[0, 0, 0] = True
+    for k in "auto", int(rng.integers(1, X.shape[2] + 1)), X.shape[2]:
+        with np.errstate(divide="raise", invalid="raise"):
+            result = mixture(X, k)
+            assert k in ("auto", result.k) and np.array_equal(result.labels >= 0, X.any(axis=(0, 1)))
+            assert np.isfinite([*result.evidence, *result.lift, *result.coverage, *result.savings]).all()
+            assert np.array_equal(result.predict(X), result.labels) and "Mixture" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"k": 0}, "k, the"),
+        ({"k": 5}, "k, the"),
+        ({"k": 2.5}, "k, the"),
+        ({"k": "best"}, "auto"),
+        ({"mode": 3}, "mode"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        mixture(np.ones((2, 3, 4)), **options)
+
+
+def test_no_ones_and_damaged_models_are_refused():
+    with pytest.raises(ValueError, match="no ones"):
+        mixture(np.zeros((2, 3, 4)))
+    result = mixture(planted((10, 10, 12), 2, density=0.3).X, 2)
+    for name, value in {"counts": result.counts * 50, "blend": result.blend[1:], "shares": -result.shares}.items():
+        with pytest.raises(ValueError, match=name):
+            dataclasses.replace(result, **{name: value})
+
+
+def test_the_airlines_are_found():
+    data = load_labelled("flights").shuffled(0)
+    assert nmi(data.classes, mixture(data.X, data.k).labels) > 0.74
+
+
+def test_published_classes_are_found_better_than_by_the_peer(data_dir):
+    try:
+        for name in LABELLED:
+            labelled_files(name, data_dir)
+    except FileNotFoundError as error:
+        pytest.skip(str(error))
+    scores = []
+    for name in LABELLED:
+        data = load_labelled(name, data_dir).shuffled(0)
+        found = mixture(data.X, data.k).labels, peer(slices_by_cells(data.X), data.k)
+        scores.append([nmi(data.classes, labels) for labels in found])
+    ours, theirs = np.mean(scores, axis=0)
+    assert ours >= max(0.71, theirs + 0.04)
