@@ -292,3 +292,9 @@ def test_published_classes_are_found_better_than_by_the_peer(data_dir):
         scores.append([nmi(data.classes, labels) for labels in found])
     ours, theirs = np.mean(scores, axis=0)
     assert ours >= max(0.71, theirs + 0.04)
+
+
+def test_weights_are_learnt_from_every_position_in_a_slice():
+    coords = np.argwhere(np.ones((4000, 2, 5), bool))[:, [1, 2, 0]]  # slices of 10 ones, and 10 ones for each probe
+    _, _, own_row, *_ = Sample(coords).probes.facts
+    assert len(np.unique(own_row.round(3))) > 5

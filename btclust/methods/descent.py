@@ -145,6 +145,7 @@ def _curve(coords: Ints, rng: np.random.Generator, step: Step) -> Floats:
 _PRICE = 0.01  # of a cluster, as a share of the best lead: low enough for 30 equal groups to pay
 _TIMES_NOISE = 2  # a real lead is so many times that of noise, and more by as much as luck can give
 _LUCK = 1.5  # nats, times the square root of the number of ones
+_MOST_NOISE = 0.25  # nats a one: above even the thinnest noise, so a clear lead needs no shuffle
 _DEALS = 10  # leave few repeats, unless the tensor is nearly full
 
 
@@ -163,7 +164,7 @@ def _shuffled(coords: Ints, rng: np.random.Generator) -> Ints:
 def choose_k(coords: Ints, rng: np.random.Generator, step: Step = lambda: None) -> tuple[int, Floats]:
     """The number of clusters, and the lead in bits a one at k = 1, 2, ..."""
     leads = _curve(coords, rng, step)
-    noise = _curve(_shuffled(coords, rng), rng, step)
-    is_real = leads.max() > _TIMES_NOISE * noise.max() + _LUCK * np.sqrt(len(coords))
+    bearable = (leads.max() - _LUCK * np.sqrt(len(coords))) / _TIMES_NOISE  # the most that noise may have
+    is_real = bearable > _MOST_NOISE * len(coords) or bearable > _curve(_shuffled(coords, rng), rng, step).max()
     best = int(np.argmax(leads - _PRICE * leads.max() * np.arange(len(leads)))) + 1
     return best if is_real else 1, leads / len(coords) / np.log(2)

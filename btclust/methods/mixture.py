@@ -204,9 +204,11 @@ def mixture(X: Any, k: int | str = "auto", *, mode: int | str = 2, random_state:
     verdicts = Judge(model, blocks, {}).verdicts(store_of(tensor))
     verdicts["probability"][sampled], verdicts["evidence"][sampled] = certainty(held_out, verdicts["labels"][sampled])
 
+    A, B = factors(blocks, tensor.shape)
     return Mixture(
-        len(blocks),
-        *factors(blocks, tensor.shape),
+        k=len(blocks),
+        A=A,
+        B=B,
         **verdicts,
         **model._asdict(),
         ks=np.arange(1, len(savings) + 1),

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.kernels import Ints, leaf_kernel
+from btclust.core.kernels import Ints, leaf_kernel, subroutine
 from btclust.core.sets import starts_of
 from btclust.methods.blend import TERMS, Floats, score_slice
 from btclust.methods.sample import SIDE, slice_starts
@@ -80,7 +80,9 @@ def _fill_facts(
         other_ones = ones - held_out * (stop - first)
         for one in range(first, stop):
             for axis in range(2):
-                facts[one, 2 + axis] = seen[places[one, axis]]  # for now, how often it came earlier
+                facts[one, 2 + axis] = seen[
+                    places[one, axis]
+                ]  # how often it came earlier; the next loop makes that a lift
                 seen[places[one, axis]] += 1
         for one in range(first, stop):
             cell = (totals[places[one, 2]] - held_out) / max(other_ones, 1)
@@ -104,6 +106,17 @@ def _facts_of(features: Features, totals: Ints, ones: int, lines: Ints, held_out
     return facts, own
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #580417c4
+@subroutine
+def _count(places: Any, c: int, step: int, table: Any, ones: Ints, members: Ints) -> None:
+    """Put a slice into cluster c's counts (`step` is 1), or take it out (-1)."""
+    ones[c] += step * len(places)
+    members[c] += step
+    for one in range(len(places)):
+        for kind in range(3):
+            table[places[one, kind], c] += np.float32(step)
+    table[0, c] = 0
+
+
 @leaf_kernel
 def _sweep(
     order: Ints, starts: Ints, places: Any, facts: Any, w: Any, everybody: float, move: bool,
@@ -111,30 +124,33 @@ def _sweep(
 ) -> None:  # fmt: skip
     k = len(ones)
     for t in order:
-        first, stop, label = starts[t], starts[t + 1], labels[t]
-        for step in (-1, 1):
-            if label >= 0:
-                ones[label] += step * (stop - first)
-                members[label] += step
-                for one in range(first, stop):
-                    for kind in range(3):
-                        table[places[one, kind], label] += np.float32(step)
-                table[0, label] = 0
-            if step == 1:
-                break
+        first, stop = starts[t], starts[t + 1]
+        if labels[t] >= 0:
+            _count(places[first:stop], labels[t], np.int64(-1), table, ones, members)
+        for c in range(k):
+            scale[c] = 1 / max(ones[c], 1)
+            product[c] = (members[c] + 0.5) / everybody
+            scores[t, c] = 0
+        score_slice(places[first:stop], facts[first:stop], w, table, scale, product, scores[t])
+        if move and members[labels[t]] > 0:
             for c in range(k):
-                scale[c] = 1 / max(ones[c], 1)
-                product[c] = (members[c] + 0.5) / everybody
-                scores[t, c] = 0
-            score_slice(places[first:stop], facts[first:stop], w, table, scale, product, scores[t])
-            if move and members[label] > 0:
-                for c in range(k):
-                    if scores[t, c] > scores[t, label]:
-                        label = c
-                labels[t] = label
+                if scores[t, c] > scores[t, labels[t]]:
+                    labels[t] = c
+        if labels[t] >= 0:
+            _count(places[first:stop], labels[t], np.int64(1), table, ones, members)
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #a72d30b9
-_ONES_FOR_WEIGHTS = 2**12
+_PROBES = 2**12
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class _Probes(NamedTuple):
+    """Arrays with a column for each probe."""
+
+    owners: Ints
+    places: NDArray[np.uint32]
+    own_counts: NDArray[np.int32]
+    facts: NDArray[np.float32]
 
 
 class Sample:
@@ -155,14 +171,10 @@ class Sample:
         self.lines = int(shared.sum()) + 1  # of the table
         self.places = np.where(shared, np.cumsum(shared), 0).astype(np.uint32).take(features.places)
 
-        probes = np.arange(0, len(coords), len(coords) // _ONES_FOR_WEIGHTS + 1)
+        probes = np.unique((np.arange(_PROBES) * _GOLDEN % 1 * len(coords)).astype(np.int64))
         own_counts = np.where(self.places[probes] > 0, own[probes], 0)
-        self.probes = (
-            self.owners[probes],
-            self.places[probes].T.copy(),
-            own_counts.T.copy(),
-            self.facts[probes].T.copy(),
-        )
+        by_probe = (values.T.copy() for values in (self.places[probes], own_counts, self.facts[probes]))
+        self.probes = _Probes(self.owners[probes], *by_probe)
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #f7a44130
 _LEAST_WEIGHT = 1e-4
@@ -190,7 +202,8 @@ class Fit:
 
     def sweep(self, order: Ints, move: bool = True) -> int:
         """Score these slices in turn, and move each to its best cluster. Returns how many moved."""
-        sample, before = self.sample, self.labels.copy()
+        sample = self.sample
+        before = self.labels.copy()
         everybody = sample.slices - 1 + self.k / 2  # the other slices, and half a member for each cluster
         given = order, sample.starts, sample.places, sample.facts, self.blend.astype(np.float32), everybody, move
         scratch = np.empty(self.k, np.float32), np.empty(self.k)
