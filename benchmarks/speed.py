@@ -1,6 +1,6 @@
 """Every speed and memory figure, side by side with its yardstick: python benchmarks/speed.py [CASE...]
 
-Run nothing else meanwhile. The cases on Last.FM and MovieLens need BTCLUST_DATA, and keep their old rows without it.
+Run nothing else meanwhile. The cases on real data need BTCLUST_DATA, and keep their old rows without it.
 """
 
 import os
@@ -16,8 +16,11 @@ import numba
 import numpy as np
 import pyttb
 from baseline import c_saboteur
+from decompositions import against_bcp_als, against_cluster
+from extremes import many_slices, unused_lines
 from heavy_tailed import heavy_tailed
 from measure import Rows, in_child, megabytes, row, seconds, side_by_side
+from mixtures import mixture_growth, mixture_speed
 from numba.core.codegen import get_host_cpu_features
 from reading import reading
 from scipy.sparse import csr_array
@@ -190,13 +193,22 @@ def layouts() -> Rows:
 CASES: dict[str, Callable[[], Rows]] = {
     "dense": dense,
     "no-avx512": partial(dense, "-mno-avx512f", rounds=3),
-    **{
-        case.__name__.replace("_", "-"): case
-        for case in (updates, largest, kmeans, cp_apr, growth, command_line, reading)
-    },
+    "updates": updates,
+    "largest": largest,
+    "kmeans": kmeans,
+    "cp-apr": cp_apr,
+    "mixture": mixture_speed,
+    "decompose": against_cluster,
+    "bcp-als": against_bcp_als,
+    "growth": growth,
+    "mixture-growth": mixture_growth,
+    "unused-lines": unused_lines,
+    "many-slices": many_slices,
+    "command-line": command_line,
+    "reading": reading,
     "layouts": layouts,
 }
-NEED_DATA = ("kmeans", "cp-apr", "command-line")
+NEED_DATA = ("kmeans", "cp-apr", "mixture", "decompose", "bcp-als", "command-line")
 
 
 def rows_of(case: str) -> list[dict[str, Any]]:
