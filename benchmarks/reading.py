@@ -1,15 +1,17 @@
-"""`read` against pyarrow and pandas, on one large file: python benchmarks/reading.py [ROWS]"""
+"""`read` against pyarrow and pandas, on large files: python benchmarks/reading.py [ROWS]"""
 
 import sys
-from itertools import product
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
-from measure import Rows, in_child, megabytes, row, side_by_side
+from measure import Rows, in_child, megabytes, row, seconds
 
 from btclust import BoolTensor, read
 
@@ -21,27 +23,33 @@ SIDES = {
 MODES = ["user", "item", "tag"]
 SPELLINGS = {"integer ids": "{number}", "text names": "{mode} no. {number:x}"}
 # What every hundredth row holds in a fourth column, which is not used.
-NOTES = {"plain": "fine", "partly quoted": '"fine, ""really"""', "with quoted line breaks": '"fine,\nreally"'}
+NOTES = {"plain": None, "partly quoted": '"fine, ""really"""', "with quoted line breaks": '"fine,\nreally"'}
+CASES = [  # each file is written once, and `read` is measured on it once
+    ("25,000", "integer ids", "plain", ["pandas"]),
+    ("25,000", "text names", "plain", ["pandas", "pyarrow"]),
+    ("25,000", "text names", "partly quoted", ["pyarrow"]),
+    ("25,000", "text names", "with quoted line breaks", ["pyarrow"]),
+    ("720,000", "integer ids", "plain", ["pandas"]),
+    ("720,000", "text names", "plain", ["pandas", "pyarrow"]),
+]
 ROWS, BATCH = 10_000_000, 10**6
 
 
 def write_events(path: Path, rows: int, sides: dict[str, int], spelling: str, note: str | None = None) -> None:
     """Write events in random order, with a few popular names and many rare ones."""
     rng = np.random.default_rng(0)
-    names = [
-        np.array([spelling.format(mode=mode, number=number) for number in range(side)], dtype=object)
-        for mode, side in sides.items()
-    ]
-    with path.open("w", newline="") as file:
-        print(*sides, *["note"] * bool(note), sep=",", file=file)
+    names = [pa.array([spelling.format(mode=mode, number=i) for i in range(side)]) for mode, side in sides.items()]
+    with path.open("wb") as file:
+        file.write(",".join([*sides, *["note"] * bool(note)]).encode() + b"\n")
         for first in range(0, rows, BATCH):
             count = min(BATCH, rows - first)
-            cells = [own[(len(own) * rng.random(count) ** 3).astype(int)].tolist() for own in names]
-            cells += [["ok" if i % 100 else note for i in range(count)]] if note else []
-            print("\n".join(map(",".join, zip(*cells, strict=True))), file=file)
+            cells = [own.take((len(own) * rng.random(count) ** 3).astype(int)) for own in names]
+            cells += [pc.if_else(np.arange(count) % 100 == 0, note, "ok")] if note else []
+            lines = pa.ListArray.from_arrays([0, count], pc.binary_join_element_wise(*cells, ","))
+            file.writelines([pc.binary_join(lines, "\n")[0].as_buffer(), b"\n"])
 
 
-def by_btclust(path: Path, line_breaks: bool = False) -> BoolTensor:
+def by_btclust(path: Path, line_breaks: bool) -> BoolTensor:
     return read(path, MODES)
 
 
@@ -58,42 +66,42 @@ def by_pyarrow(path: Path, line_breaks: bool) -> BoolTensor:
     return BoolTensor.from_coords(coords, [len(column.dictionary) for column in columns])
 
 
-def _peak(is_ours: bool, path: Path, line_breaks: bool) -> float:
-    reader = by_btclust if is_ours else by_pyarrow
+def by_pandas(path: Path, line_breaks: bool) -> pd.DataFrame:
+    """With its default options. `read` also sorts the names and builds the tensor."""
+    return pd.read_csv(path)
+
+
+def _cost(reader: Callable[[Path, bool], Any], path: Path, line_breaks: bool) -> tuple[float, float, Any]:
+    """The seconds and megabytes that a reader takes, and the size of what it gives. Run it in a new process."""
     write_events(small := path.with_name("small.csv"), 1000, SIDES["25,000"], "{number}")
     reader(small, line_breaks)  # loads the libraries and the kernels
-    return megabytes(lambda: reader(path, line_breaks))
+    results, times = [], []
 
+    def job() -> None:
+        results.append(reader(path, line_breaks))
 
-def against_pyarrow(rows: int = ROWS) -> Rows:
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "events.csv")
-        for (count, sides), (kind, note) in product(SIDES.items(), NOTES.items()):
-            write_events(path, rows, sides, SPELLINGS["text names"], note)
-            given = (path, "\n" in note)
-            ours, theirs = by_btclust(*given), by_pyarrow(*given)
-            assert (ours.shape, ours.nnz) == (theirs.shape, theirs.nnz)
-            del ours, theirs
-            what = f"read, {rows / 1e6:g} million rows of {count} names, {kind}"
-            times = side_by_side(lambda x=given: by_btclust(*x), lambda x=given: by_pyarrow(*x), rounds=2)
-            yield row(what, "pyarrow.csv and from_coords", *times)
-            peaks = [in_child(_peak, is_ours, *given) for is_ours in (True, False)]
-            yield row(what, "pyarrow.csv and from_coords", *peaks, unit="MB")
-
-
-def against_pandas(rows: int = ROWS) -> Rows:
-    """Both with their default options. `read` also sorts the names and builds the tensor."""
-    with TemporaryDirectory() as folder:
-        path = Path(folder, "events.csv")
-        for (count, sides), (kind, spelling) in product(SIDES.items(), SPELLINGS.items()):
-            write_events(path, rows, sides, spelling)
-            times = side_by_side(lambda: read(path), lambda: pd.read_csv(path), rounds=3)
-            yield row(f"read, {rows / 1e6:g} million rows of {count} {kind}", "read_csv", *times)
+    peak = megabytes(lambda: times.append(seconds(job)))
+    result = results.pop()
+    size = (result.shape, result.nnz) if isinstance(result, BoolTensor) else None
+    del result
+    return min(*times, seconds(job)), peak, size
 
 
 def reading(rows: int = ROWS) -> Rows:
-    yield from against_pyarrow(rows)
-    yield from against_pandas(rows)
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "events.csv")
+        for count, spelling, kind, yardsticks in CASES:
+            write_events(path, rows, SIDES[count], SPELLINGS[spelling], NOTES[kind])
+            given = (path, kind == "with quoted line breaks")
+            what = f"read, {rows / 1e6:g} million rows of {count} {spelling}"
+            time, peak, size = in_child(_cost, by_btclust, *given)
+            if "pandas" in yardsticks:
+                yield row(what, "read_csv", time, in_child(_cost, by_pandas, *given)[0])
+            if "pyarrow" in yardsticks:
+                their_time, their_peak, their_size = in_child(_cost, by_pyarrow, *given)
+                assert size == their_size
+                yield row(f"{what}, {kind}", "pyarrow.csv and from_coords", time, their_time)
+                yield row(f"{what}, {kind}", "pyarrow.csv and from_coords", peak, their_peak, unit="MB")
 
 
 if __name__ == "__main__":

@@ -55,6 +55,10 @@ LOGS = {
     "blast": "# BLASTN\n# Fields: ts, user, item, tag, % identity\n# 3 hits found\n" + lines(WIDER, "\t"),
     "columns": "% columns: ts,user,item,tag,note\n% by us\n" + lines(WIDER, ","),
     "bare": "# ts user item tag note\n# ----\n" + lines(WIDER, " "),
+    "browsers": "#Fields: ts user item tag agent\n" + lines(WIDER, " ").replace("-", "Mozilla+(Win;+x64;+a,+b)"),
+    "zeek with commas": (ZEEK + lines(WIDER, "\t")).replace("\t", ","),
+    "a mark of its own": "#\tts\tuser\titem\ttag\tnote\n" + lines(WIDER, "\t"),
+    "semicolon": "; fields: ts user item tag note\n" + lines(WIDER, " "),
 }
 
 
@@ -72,6 +76,10 @@ def test_a_valid_table_is_read_as_such(read_as):
     assert X.names[0].tolist() == ["# c", "#go", "#py"] and "comment='#'" in notes(X)
 
 
+def test_a_column_may_be_asked_for_with_its_mark(read_as):
+    assert ones(read_as("a.csv", "#tag,user,day\n#go,bob,tue\n", "#tag,user,day")) == {("#go", "bob", "tue")}
+
+
 def test_a_quote_that_swallows_rows_between_tabs_is_pointed_out(read_as):
     text = 'user\titem\ttag\na\t"Heroes\tx\nb\tc\ty\nc\t12"\tz\n'
     X = read_as("a.tsv", text)
@@ -87,6 +95,7 @@ def test_row_names_of_r(read_as, sep, labels):
     rows = [HEADER, *([label, *row] for label, row in zip(labels, ROWS, strict=True))]
     text = lines([[f'"{cell}"' for cell in row] for row in rows], sep)
     assert ones(read_as("a.txt", text, HEADER)) == ones(read_as("a.txt", text)) == set(ROWS)
+    assert "R's row names" in notes(read_as("a.txt", text))
 
 
 JSON = {
@@ -97,6 +106,11 @@ JSON = {
     "lines of arrays": "\n".join(map(json.dumps, ROWS)),
     "arrays under a header": json.dumps([HEADER, *ROWS]),
     "lists by column": json.dumps(FRAME.to_dict("list")),
+    "lists by column, and more": json.dumps(FRAME.to_dict("list") | {"version": 1}),
+    "pairs under keys": json.dumps({"hot": [row[:2] for row in ROWS[:2]], "sweet": [ROWS[2][:2]]}),
+    "records under keys": json.dumps({tag: part[HEADER[:2]].to_dict("records") for tag, part in FRAME.groupby("tag")}),
+    "keys under keys": json.dumps({"Alder": {"tea": ["hot"], "rye": []}, "Birch": {"tea": ["hot"], "jam": ["sweet"]}}),
+    "split, with odd names": FRAME.set_axis(["wer", "was", "wie"], axis=1).to_json(orient="split"),
     "wrapped": json.dumps({"page": 1, "links": [{"next": "x"}], "result": {"events": RECORDS}}),
     "keys in any order": json.dumps([RECORDS[0], *(dict(reversed(record.items())) for record in RECORDS[1:])]),
     "gaps": json.dumps([*RECORDS, {"user": "Cedar"}, {"user": None, "item": "x", "tag": []}, None]),
@@ -111,7 +125,18 @@ JSON = {
 
 @pytest.mark.parametrize("layout", JSON)
 def test_every_layout_of_json(read_as, layout):
-    assert ones(read_as("events", JSON[layout])) == set(ROWS)
+    modes = HEADER if layout.endswith("and more") else None
+    assert ones(read_as("events", JSON[layout], modes)) == set(ROWS)
+
+
+def test_json_by_column_with_a_named_index(read_as):
+    assert ones(read_as("a.json", FRAME.set_axis(list("xyz")).to_json(), HEADER)) == set(ROWS)
+
+
+def test_lists_side_by_side_are_pointed_out(read_as):
+    X = read_as("a.json", '[{"user": "ann", "items": ["x", "y"], "tags": ["p", "q"]}]')
+    assert X.nnz == 4 and "each item of items with every item of tags" in notes(X)
+    assert "Paired" not in notes(read_as("a.json", JSON["lists of records"]))
 
 
 def test_json_changes_no_value(read_as):
@@ -150,6 +175,7 @@ def test_rdf(read_as):
     quads = TRIPLES.replace("<e:b> .", "<e:b> <e:graph> .")
     for name, data in {"a.nt.gz": gzip.compress(TRIPLES.encode()), "a": TRIPLES, "b": TURTLE, "a.nq": quads}.items():
         assert ones(read_as(name, data, "subject,object,predicate")) == ones(X)
+    assert ones(read_as("a.ttl.zst", pa.compress(TURTLE.encode(), "zstd", asbytes=True), [0, 2, 1])) == ones(X)
     with pytest.raises(ValueError, match=r"a\.nt is not valid RDF: .*line 2"):
         read_as("a.nt", "<e:a> <e:b> <e:c> .\n<e:a> <e:b> .\n")
 
@@ -196,6 +222,20 @@ def test_multinet(read_as):
     assert read_as("a.mpx", MULTIPLEX, value="hours").nnz == 3
     X = read_as("a.mpx", "#TYPE multilayer\n#LAYERS\nx,x,DIRECTED\ny,x,DIRECTED\n#EDGES\na,x,b,x\na,y,b,x\na,y,c,y\n")
     assert ones(X) == {("a", "b", "x"), ("a", "c", "y"), ("c", "a", "y")} and "1 edge between two layers" in notes(X)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#LAYERS\nw,DIRECTED\n#EDGES\n# by us, in May, 2024\na,b,w\n# more\nb,c,w\n",
+        "#NETWORKS\nw,DIRECTED\n#EDGES\na,b,w\nb,c,w\n",
+        "#LAYERS\nw,DIRECTED\n#INTRALAYER EDGES\na,b,w\nb,c,w\n#INTERLAYER EDGES\na,w,b,v\n",
+        "#LAYERS\nw,w,DIRECTED\n#EDGES\na,w,b,w\nb,w,c,w\n",
+    ],
+    ids=["comments", "networks", "intralayer", "multilayer with no type"],
+)
+def test_other_layouts_of_multinet(read_as, text):
+    assert ones(read_as("a.mpx", text)) == {("a", "b", "w"), ("b", "c", "w")}
 
 
 LAYERS = {("1", "2", "bus"), ("2", "3", "bus"), ("1", "2", "tram"), ("1", "3", "tram")}
@@ -265,6 +305,7 @@ def test_binary_ids_stay_apart(read_as, kind):
         (pa.array([b"caf\xc3\xa9", None, b"\xff"]), ["café", "ff"]),
         (pa.array([uuid.UUID(int=1).bytes, None], pa.uuid()), [str(uuid.UUID(int=1))]),
         (pa.array(["b", "a"], pa.string_view()), ["a", "b"]),
+        (pa.array(["a\0b", "ab\0"]), ["a\\x00b", "ab"]),
         (pa.array([["a", "b"], [], None, ["b"]]), ["a", "b"]),
         (pa.array([2**63 + 1, None], pa.uint64()), [str(2**63 + 1)]),
         (pa.array(pd.period_range("2024-01", periods=2, freq="M").array), ["2024-01", "2024-02"]),
@@ -304,8 +345,20 @@ def test_dates_that_are_known_in_part(read_as, unknown):
     assert X.names[2].tolist() == ["1950-04", "1990-11"] and "4 rows with no month" in notes(X)
 
 
-@pytest.mark.parametrize("text", ["30000 1 2\n30020 2 3\n40000 1 2\n", "30000.5 1 2\n40000.25 1 2\n"])
-def test_seconds_since_midnight_are_not_taken_for_days(read_as, text):
+def test_a_partial_date_above_full_ones_is_no_header(read_as):
+    assert read_as("a.tsv", "ann\tnorth\t1950-##-##\nbob\tsouth\t1990-11-08\n", bin={2: "year"}).nnz == 2
+
+
+@pytest.mark.parametrize("vague", ["1950", "1950-?-?", "0000-00-00 00:00:00"])
+@pytest.mark.parametrize("known", ["1990-11", "1990-11-08 10:30"])
+def test_no_month_is_made_up(read_as, vague, known):
+    X = read_as("a.csv", f"1,2,{vague}\n1,3,{known}\n", bin={2: "month"})
+    assert X.names[2].tolist() == ["1990-11"] and "1 row with no month" in notes(X)
+
+
+@pytest.mark.parametrize("seconds", [(30000, 30020, 40000), (30000.5, 40000.25), (30000.123456, 40000.512345)])
+def test_seconds_since_midnight_are_not_taken_for_days(read_as, seconds):
+    text = "".join(f"{second} 1 2\n" for second in seconds)
     with pytest.raises(ValueError, match="a width such as 3600"):
         read_as("a.txt", text, [1, 2, 0], bin={0: "hour"})
 

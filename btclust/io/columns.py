@@ -7,15 +7,18 @@ __all__ = []
 
 # %% ../../nbs/internals/io/columns.ipynb #a6abc63d
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextvars import copy_context
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 
 from btclust.core.kernels import in_threads
 from btclust.core.names import clean, is_clean, name_keys
+from btclust.io.encodings import as_one_cell
 
 # %% ../../nbs/internals/io/columns.ipynb #37273adc
 class Coded(NamedTuple):
@@ -36,11 +39,6 @@ class Coded(NamedTuple):
         used[codes] = True
         return Coded(codes, self.texts) if used.all() else Coded((np.cumsum(used) - 1)[codes], self.texts[used])
 
-    def rows_with(self, text: str) -> np.ndarray | np.bool_:
-        """Which rows hold the text. A single False stands for none."""
-        matches = self.texts == text
-        return matches[self.codes] if matches.any() else np.False_
-
 
 def coded(cells: Iterable[str]) -> Coded:
     numbers: dict[str, int] = {}
@@ -57,20 +55,35 @@ def stacked(parts: Sequence[Coded]) -> Coded:
     return Coded(np.concatenate([new[part.codes] for new, part in zip(maps, parts, strict=False)]), union.texts)
 
 # %% ../../nbs/internals/io/columns.ipynb #313acebc
-def encoded(parts: Iterable[list[list[pa.ChunkedArray]]], width: int) -> list[Coded]:
-    """The columns of a table whose rows come in parts, each a list of tables. Values keep their types."""
+Columns = list[pa.ChunkedArray]
+_ROWS_PER_NAME, _LEAST_ROWS = 6, 400_000
+
+
+def _part(tables: Iterator[Columns], rows: int) -> list[Columns]:
+    """The next tables, until they have more than so many rows."""
+    part = []
+    while rows >= 0 and (table := next(tables, None)):
+        part.append(table)
+        rows -= len(table[0])
+    return part
+
+
+def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
+    """The columns of these tables, end to end. Values keep their types."""
     names: list[list[pa.Array]] = [[] for _ in range(width)]
     codes: list[list[np.ndarray]] = [[np.empty(0, np.int32)] for _ in range(width)]
 
-    def add(j: int, part: list[list[pa.ChunkedArray]]) -> None:
-        if cells := [chunk for columns in part for chunk in columns[j].chunks if len(chunk)]:
+    def add(j: int, part: list[Columns]) -> None:
+        if cells := [chunk for table in part for chunk in table[j].chunks if len(chunk)]:
             chunks = pa.chunked_array(names[j] + cells).dictionary_encode("encode").chunks
             codes[j] += [np.from_dlpack(chunk.indices) for chunk in chunks[len(names[j]) :]]
             names[j] = [chunks[-1].dictionary]
 
-    for part in parts:
-        list(in_threads(partial(add, j, part) for j in range(width)))
-        part.clear()  # before the next is made
+    part = _part(tables, 0)
+    while part:
+        rows = max([_LEAST_ROWS, *(_ROWS_PER_NAME * len(own[0]) for own in names if own)])
+        parse = partial(copy_context().run, _part, tables, rows)  # the context says how to spell an error
+        part, *_ = in_threads([parse, *(partial(add, j, part) for j in range(width))])
     texts = [np.fromiter(own[0].to_pylist() if own else [], object) for own in names]
     return list(map(Coded, map(np.concatenate, codes), texts))
 
@@ -89,31 +102,15 @@ def merged(column: Coded) -> Coded:
     return column.renamed(least[key] for key in keys)
 
 # %% ../../nbs/internals/io/columns.ipynb #1323844f
-def _byte_order(keys: list[bytes]) -> np.ndarray:
-    """A stable sort. Short keys are compared as integers of eight bytes, which is several times faster."""
-    if (longest := max(map(len, keys))) > 128:
-        return np.argsort(np.array(keys, dtype=object), kind="stable")
-    letters = np.array(keys, dtype=f"S{longest + 1}").view(np.uint8).reshape(len(keys), -1)
-    letters = letters[:, (letters != letters[0]).any(axis=0)]
-    padded = np.zeros((len(keys), 8 * max(1, -(-letters.shape[1] // 8))), np.uint8)
-    padded[:, : letters.shape[1]] = letters
-    return np.lexsort(padded.view(">u8").astype(np.uint64).T[::-1])
-
-
-def _sort_keys(joined: bytes) -> list[bytes]:
-    flat = np.frombuffer(joined, np.uint8)
-    edges = np.flatnonzero(np.diff(flat - np.uint8(ord("0")) < 10, prepend=False, append=False))
-    starts, lengths = edges[::2], edges[1::2] - edges[::2]
-    return np.insert(flat, starts, ord("0") + np.minimum(lengths, 200)).tobytes().split(b"\0")
-
-
 def _text_order(texts: np.ndarray) -> np.ndarray:
     joined = "\0".join(texts.tolist()).encode()
-    bare, padded = re.subn(rb"0(?<!\d0)0*(?=\d)", b"", joined)
-    if not padded:
-        return _byte_order(_sort_keys(joined))
-    order = _byte_order(joined.split(b"\0"))  # 007 and 7 get one key, and must still have one order
-    return order[_byte_order(np.array(_sort_keys(bare), dtype=object)[order].tolist())]
+    bare = np.frombuffer(re.sub(rb"0(?<!\d0)0*(?=\d)", b"", joined), np.uint8)  # without leading zeros
+    edges = np.flatnonzero(np.diff(bare - np.uint8(ord("0")) < 10, prepend=False, append=False))
+    starts, lengths = edges[::2], edges[1::2] - edges[::2]
+    keys = np.insert(bare, starts, ord("0") + np.minimum(lengths, 200)).tobytes()
+    columns = [pyarrow.compute.split_pattern(as_one_cell(data), "\0").values for data in (keys, joined)]
+    table = pa.RecordBatch.from_arrays(columns, ["key", "text"])
+    return np.from_dlpack(pyarrow.compute.sort_indices(table, [("key", "ascending"), ("text", "ascending")]))
 
 
 def natural_order(texts: np.ndarray) -> np.ndarray:
@@ -134,7 +131,4 @@ def in_order(column: Coded) -> Coded:
     order = natural_order(column.texts)
     rank = np.empty(len(order), column.codes.dtype)
     rank[order] = np.arange(len(order))
-    codes = np.empty_like(column.codes)
-    for first in range(0, len(codes), 2**16):  # NumPy widens the indices that it is given, so give it few
-        codes[first : first + 2**16] = rank.take(column.codes[first : first + 2**16])
-    return Coded(codes, column.texts[order])
+    return Coded(rank[column.codes], column.texts[order])

@@ -9,19 +9,19 @@ __all__ = []
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import numba
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 
+from btclust.core.kernels import in_threads
 from btclust.core.names import clean
-from btclust.io.columns import Coded, encoded
+from btclust.io.columns import Coded, Columns, encoded
 from btclust.io.encodings import as_one_cell
 from btclust.io.options import Options, counted, listed, quoted, spell
 
@@ -56,9 +56,6 @@ def _is_well_quoted(text: bytes, dialect: Dialect) -> bool:
     return dialect.quotes or dialect.sep in ",;" or not all(enclosed)
 
 # %% ../../nbs/internals/io/delimited.ipynb #3e0d9f36
-Columns = list[pa.ChunkedArray]
-
-
 def _holds(text: bytes, pattern: str) -> bool:
     return pyarrow.compute.match_substring_regex(as_one_cell(text), pattern)[0].as_py()
 
@@ -77,7 +74,7 @@ def _strictly(text: bytes, dialect: Dialect, wanted: Sequence[int]) -> Columns |
         return None
     names = list(map(str, range(dialect.width)))
     types = {names[j]: pa.string() for j in wanted}
-    reading = pyarrow.csv.ReadOptions(use_threads=numba.get_num_threads() > 1, column_names=names)
+    reading = pyarrow.csv.ReadOptions(use_threads=False, block_size=2**24, column_names=names)
     parsing = pyarrow.csv.ParseOptions(delimiter=dialect.sep, newlines_in_values=has_quotes, ignore_empty_lines=False)
     parsing.quote_char = has_quotes and '"'
     as_typed = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False)
@@ -176,8 +173,7 @@ def _leniently(
     return rows, len(text)
 
 # %% ../../nbs/internals/io/delimited.ipynb #42afca62
-_STRETCH_BYTES = 2**22
-_PARTS = 4  # more take less memory, but each costs one more look at all the names so far
+_STRETCH_BYTES, _AT_ONCE = 2**21, 8  # a stretch fits a core's cache
 _REST_OF_ROW = re.compile(rb'%s"(?:[^"\n]++|"[^"]*+")*+\n' % _INSIDE)
 
 
@@ -186,36 +182,45 @@ def _count(text: bytes, start: int, end: int, letter: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8)[start:end] == ord(letter)))
 
 
-def _stretches(
-    text: bytes, start: int, dialect: Dialect, wanted: Sequence[int], name: str, odd: Oddities
-) -> Iterator[Columns]:
+def _cuts(text: bytes, start: int, dialect: Dialect) -> Iterator[tuple[int, int]]:
+    """Where the stretches start and end, if all are valid."""
     while start < len(text):
-        stop = end = text.find(b"\n", start + _STRETCH_BYTES) + 1 or len(text)
-        quotes = 0 if dialect.quotes is False else _count(text, start, end, '"')
-        if quotes % 2:
+        end = text.find(b"\n", start + _STRETCH_BYTES) + 1 or len(text)
+        if dialect.quotes is not False and text.find(b'"', start, end) >= 0 and _count(text, start, end, '"') % 2:
             end = rest.end() if (rest := _REST_OF_ROW.match(text, end)) else len(text)
-        columns = _strictly(text[start:end], dialect, wanted)
-        if columns is None:
-            rows, end = _leniently(text, start, stop, dialect, name, odd)
-            columns = [pa.chunked_array([[row[j] for row in rows]], pa.string()) for j in wanted]
-        if quotes and dialect.quotes is None and _count(text, start, end - 1, "\n") >= len(columns[0]):
-            odd.setdefault("long", [start, 0])
-        yield columns
+        yield start, end
         start = end
 
 
+def _stretches(
+    text: bytes, start: int, dialect: Dialect, wanted: Sequence[int], name: str, odd: Oddities
+) -> Iterator[Columns]:
+    while cuts := list(islice(_cuts(text, start, dialect), _AT_ONCE)):
+        tries = in_threads(partial(_strictly, text[first:end], dialect, wanted) for first, end in cuts)
+        for (first, end), columns in zip(cuts, tries, strict=True):
+            if first != start:
+                break
+            if columns is None:
+                rows, end = _leniently(text, start, min(end, start + 2 * _STRETCH_BYTES), dialect, name, odd)
+                columns = [pa.chunked_array([[row[j] for row in rows]], pa.string()) for j in wanted]
+            may_be_long = dialect.quotes is None and "long" not in odd and text.find(b'"', start, end) >= 0
+            if may_be_long and _count(text, start, end - 1, "\n") >= len(columns[0]):
+                odd["long"] = [start, 0]
+            yield columns
+            start = end
+
+# %% ../../nbs/internals/io/delimited.ipynb #e4b21d4a
 def parse(text: bytes, start: int, dialect: Dialect, name: str, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
     """The wanted columns of the text from byte `start` on, with a row for each record. Oddities go to `notes`."""
     odd: Oddities = {}
-    stretches = _stretches(text, start, dialect, wanted, name, odd)
-    per_part = max(8, len(text) // _STRETCH_BYTES // _PARTS + 1)
-    columns = encoded(iter(lambda: list(islice(stretches, per_part)), []), len(wanted))
+    columns = encoded(_stretches(text, start, dialect, wanted, name, odd), len(wanted))
     for remark, (first, count) in odd.items():
         lines = f"{counted(count, 'line')} of {Path(name).name} (first at line {line_number(text, first)})"
         notes.append(_REMARKS[remark].format(lines=lines, yes=spell("quotes", True), no=spell("quotes", False)))
     return columns
 
 # %% ../../nbs/internals/io/delimited.ipynb #26aeccfd
+FIELDS = re.compile(rb"\n#[Ff]ields:?\s(.*)")
 _QUOTED = rb'(?<!\w)"%s"(?!\w)' % _INSIDE
 _LINE = re.compile(rb'(?:[^\n"]++|%s|")*+\n?' % _QUOTED)
 _TOP_BYTES, _TOP_LINES = 2**16, 300  # enough for rows to outvote any titles
@@ -245,6 +250,9 @@ def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
     candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
     if options.sep or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
         candidates = [options.sep] if options.sep else list(SEPARATORS)
+    if not options.sep and (fields := FIELDS.search(b"\n" + top)):
+        width = len(re.findall(rb"[^\s,;]+", fields[1]))
+        candidates = [sep for sep in SEPARATORS if _agreement(lines, sep)[1] == width] or candidates
     scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
     sep = max(scores, key=lambda sep: (scores[sep][1] >= least and scores[sep][0] >= 0.5, scores[sep][0]))
     dialect = Dialect(sep, scores[sep][1], options.quotes)

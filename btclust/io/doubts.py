@@ -13,7 +13,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from btclust.io.columns import coded
 from btclust.io.options import Column, quoted, spell
 
 # %% ../../nbs/internals/io/doubts.ipynb #38da5ad2
@@ -23,9 +22,9 @@ def _lookalikes(names: list[str]) -> list[tuple[str, str]]:
     plain = re.sub(r"\.0*\0", "\0", unicodedata.normalize("NFKC", joined).casefold())
     if plain == joined:
         return []
-    groups = coded(plain.split("\0")[:-1]).codes
-    first = np.unique(groups, return_index=True)[1][groups]
-    return [(names[first[i]], names[i]) for i in np.flatnonzero(first != np.arange(len(names)))]
+    first: dict[str, str] = {}
+    pairs = ((first.setdefault(key, name), name) for key, name in zip(plain.split("\0"), names, strict=False))
+    return [(earlier, name) for earlier, name in pairs if earlier != name]
 
 
 def _are_lists(names: list[str], sep: str) -> bool:

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/internals/io/encodings.ipynb #819bc978
 import codecs
+import json
 import re
 from itertools import islice
 
@@ -17,18 +18,9 @@ from btclust.io.options import quoted, spell
 from btclust.io.sources import Source
 
 # %% ../../nbs/internals/io/encodings.ipynb #d68e14f9
-_MARKS = {
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-}
-
-
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)):
+        return json.detect_encoding(data).upper()
     head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 10 and min(even, odd) < max(even, odd) / 10:

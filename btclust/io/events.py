@@ -12,14 +12,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from btclust.core.kernels import in_threads
-from btclust.io.columns import Coded, cleaned, coded, in_order, merged, stacked
+from btclust.io.columns import Coded, cleaned, coded, encoded, in_order, merged, stacked
 from btclust.io.doubts import MELT, counts_as_one, name_doubts, too_small, value_doubts
 from btclust.io.headers import counting_stem, is_usual, row_naming
 from btclust.io.options import Column, Options, counted, folded, listed, numbered, position_of, quoted, spell
@@ -152,7 +153,9 @@ def _check_decided(tables: Sequence[Table]) -> None:
 
 # %% ../../nbs/internals/io/events.ipynb #eab66926
 def _layer_names(files: Iterable[str]) -> dict[str, str]:
-    stems = {file: re.sub(r"(?<=.)(\.[A-Za-z]\w*)?(\.(gz|bz2|xz))?$", "", Path(file).name, count=1) for file in files}
+    stems = {
+        file: re.sub(r"(?<=.)(\.[A-Za-z]\w*)?(\.(gz|bz2|xz|zst))?$", "", Path(file).name, count=1) for file in files
+    }
     uses = Counter(stems.values())
     folder = os.path.commonpath([Path(file).absolute().parent for file in stems])
     return {
@@ -183,27 +186,23 @@ class _Rows:
         self.columns = [column.take(rows) for column in self.columns]
         self.origins = rows if self.origins is None else self.origins[rows]
 
-    def drop(self, unwanted: np.ndarray | np.bool_, reason: str = "") -> None:
+    def drop(self, unwanted: np.ndarray, reason: str = "") -> None:
         if unwanted.any():
             self.dropped += [f"{counted(int(unwanted.sum()), 'row')} {reason}"] if reason else []
             self._take(np.flatnonzero(~unwanted))
 
     def drop_equal(self, texts: dict[int, str], reason: str = "") -> None:
         """Drop the rows that have all these texts, each in its column."""
-        matches = [self.columns[j].rows_with(text) for j, text in texts.items()]
-        if all(match.any() for match in matches):
-            self.drop(np.all(matches, axis=0), reason)
+        matches = {j: self.columns[j].texts == text for j, text in texts.items()}
+        if all(match.any() for match in matches.values()):
+            self.drop(np.all([match[self.columns[j].codes] for j, match in matches.items()], axis=0), reason)
 
     def split(self, j: int, sep: str) -> None:
         """Give each item of a cell in column j a row of its own."""
         lists = [[item for item in text.split(sep) if item.strip()] or [""] for text in self.columns[j].texts]
-        lengths = np.fromiter(map(len, lists), int)
-        counts = lengths[self.columns[j].codes]
-        places = np.repeat(np.cumsum(lengths)[self.columns[j].codes] - np.cumsum(counts), counts) + np.arange(
-            counts.sum()
-        )
-        self._take(np.repeat(np.arange(len(self)), counts))
-        self.columns[j] = cleaned(coded(chain.from_iterable(lists))).take(places)
+        cells = pa.array(lists, pa.large_list(pa.large_string())).take(self.columns[j].codes)
+        self._take(cells.value_parent_indices().to_numpy())
+        self.columns[j] = cleaned(encoded(iter([[pa.chunked_array([cells.flatten()])]]), 1)[0])
 
     def parsed(self, j: int, parser: Callable[..., np.ndarray], *arguments: Any) -> np.ndarray:
         """What the parser makes of a column's distinct texts."""
@@ -307,9 +306,10 @@ def ordered(events: Events, options: Options, files: int) -> Events:
         doubts = partial(name_doubts, title=title, column=column, is_prepared=axis in prepared)
         if any(doubts(events.columns[axis].texts.tolist())):  # names are faster to scan in the order they were made
             notes += doubts(columns[axis].texts.tolist())
-    are_weights = all(re.fullmatch(r"1|\d+\.\d+", name) for name in columns[2].texts)
+    are_weights = all(re.fullmatch(r"1|\d+\.\d+|\{.*\}", name) for name in columns[2].texts)  # or NetworkX's attributes
     if files > 1 and options.modes is None and events.width == 3 and FILE not in events.positions and are_weights:
-        notes.append(f"If the last column is a weight and each file a layer, give {spell('value', numbered(2))}.")
+        advice = spell("modes", [numbered(0), numbered(1), "file"])
+        notes.append(f"If the last column is a weight and each file a layer, give {advice}.")
     return replace(events, columns=columns, notes=notes)
 
 

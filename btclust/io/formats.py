@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
 from math import prod
 from tokenize import TokenError
 from typing import Any
@@ -68,10 +69,10 @@ def _numbers(lines: bytes, first_line: int, width: int) -> np.ndarray:
 
 def _head(text: bytes, count: int) -> tuple[list[list[str]], bytes, int]:
     """The words of the first lines that have any, the text after them, and the number of its first line."""
-    lines = [match for _, match in zip(range(count), re.finditer(rb"\S.*\n?", text), strict=False)]
+    lines = list(islice(re.finditer(rb"\S.*\n?", text), count))
     if len(lines) < count:
         raise ValueError("it ends before its first entry")
-    end = lines[-1].end() if lines else 0
+    end = lines[-1].end()
     return [line[0].decode().split() for line in lines], text[end:], text.count(b"\n", 0, end) + 1
 
 

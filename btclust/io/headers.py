@@ -18,7 +18,7 @@ from btclust.io.options import Options, folded
 # %% ../../nbs/internals/io/headers.ipynb #afec6c93
 Row = list[str]
 MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "<na>"}
-_NUMERIC = re.compile(r"[-+−(.$€£]*\d[-+\d\s.,:/TZeE%)]*")
+_NUMERIC = re.compile(r"[-+−(.$€£]*\d[-+\d\s.,:/TZeE%)]*|[\d#?Xx]{4}-[-\d#?Xx]+")  # or a date that is known in part
 _COLUMN_WORD = re.compile(
     r"(?i:(\w+[ _.])?(id|name|user|item|tag|source|target|src|dst|from|to|sender|recipient|receiver|subject|predicate"
     r"|object|head|tail|relation|row|col|column|slice|layer|node|time|timestamp|date|day|week|month|year|hour|value"
@@ -144,12 +144,12 @@ def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int
     return best, alone or None
 
 # %% ../../nbs/internals/io/headers.ipynb #9fdbdbfb
-_LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=]|\s)\s*")
+_LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=,]|\s)\s*")
 
 
 def _commented(lines: list[str], width: int, sep: str, names: Sequence[str]) -> tuple[Row, int] | None:
     """The header that one of these lines holds, and the index of that line."""
-    texts = [(i, text) for i, line in enumerate(lines) if (text := line.strip("#%/ \t\n"))]
+    texts = [(i, text) for i, line in enumerate(lines) if (text := line.strip("#%/;*!- \t\n"))]
     for i, text in reversed(texts):
         label = _LABEL.match(text) or (re.match(r"[\w ]+:", text) if names else None)
         for gap in (sep, ",", " "):
@@ -185,12 +185,16 @@ def start_of(rows: list[Row], lines: list[str], width: int, sep: str, options: O
     padded = _with_row_names(rows, width)
     named = row_naming(padded, names)
     first, is_header = first_row(padded, width, options.header) if named is None else (named, True)
-    hidden = _commented(lines[:first], width, sep, names) if named is None else None
-    if hidden and (not is_header or row_naming([hidden[0]], names) == 0):
-        return Start(*hidden, first_row(rows, width, header=False)[0])
+    is_marked = first < len(rows) and len(rows[first]) > width and lines[first][0] in "#%/;*!-"
+    hidden = _commented(lines[: first + is_marked], width, sep, names) if named is None or is_marked else None
+    if hidden and (not is_header or hidden[1] == first or row_naming([hidden[0]], names) == 0):
+        below = hidden[1] + 1
+        return Start(*hidden, below + first_row(rows[below:], width, header=False)[0])
     if not is_header:
         return Start(None, None, first, undecided=is_header is None)
-    header = [re.sub(r"^[#%]\s*(?=\w)", "", padded[first][0]), *padded[first][1:]]
+    header = padded[first].copy()
+    if folded(header[0]) not in map(folded, names):
+        header[0] = re.sub(r"^[#%]\s*(?=\w)", "", header[0])
     body = first + 1
     while body < len(rows) and (not any(rows[body]) or (body == first + 1 and is_ornament(rows, body))):
         body += 1

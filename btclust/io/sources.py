@@ -22,16 +22,15 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import pyarrow as pa
+
 # %% ../../nbs/internals/io/sources.ipynb #71157627
 _KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\xd0\xcf\x11\xe0": "xls"}
 _TEXT_KINDS = {  # the endings of their names, and how they start
     "tns": (r"tns|tns\.\w+", rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]"),
     "json": ("jsonl|ndjson", rb'((#|//|```).*\s+)*+(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,))'),
     "rdf": ("nt|nq|ttl|trig", rb"(#.*\s+)*+((?i:@?(prefix\s+\S*:|base)\s*<)|(<\w+:\S*>|_:\S+)\s+<\w+:\S*>\s.*\.\s*\n)"),
-    "mpx": (
-        "mpx",
-        rb"(--.*\s+)*+#(TYPE\s+(?i:multi)|(VERSION\s+[\d.]+\s+#[A-Z ]+|LAYERS|ACTORS|ACTOR ATTRIBUTES)\s*\n)",
-    ),
+    "mpx": ("mpx", rb"(--.*\s+)*+#(TYPE\s+(?i:multi)|(VERSION\s+[\d.]+\s+#[A-Z ]+|LAYERS|ACTOR(S| ATTRIBUTES))\s*\n)"),
 }
 
 
@@ -62,7 +61,7 @@ class Source:
                 return kind
         top = self.data[:8192].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")  # in any UTF
         for kind, (endings, start) in _TEXT_KINDS.items():
-            if re.match(start, top) or re.search(rf"\.({endings})(\.gz|\.bz2|\.xz)?$", self.name.lower()):
+            if re.match(start, top) or re.search(rf"\.({endings})(\.gz|\.bz2|\.xz|\.zst)?$", self.name.lower()):
                 return kind
         return "text"
 
@@ -72,6 +71,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d(1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
 _NOT_DATA = re.compile(
     r"(^|/)([._~][^/]*/|[._~]|(readme|licen[cs]e|copying|citation)(?!s\b)([-_.][^/]*)?$)", re.IGNORECASE
@@ -110,8 +110,8 @@ def _contents(source: Source) -> list[Source] | None:
 def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
     if not source.data:
         raise ValueError(f"{source.name} is empty")
-    if source.data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")) or depth > 4:
-        raise ValueError(f"{source.name} is not packed as gzip, bzip2, xz, zip or tar; unpack it first")
+    if source.data.startswith((b"7z\xbc\xaf", b"Rar!\x1a")) or depth > 4:
+        raise ValueError(f"{source.name} is not packed as gzip, bzip2, xz, zstd, zip or tar; unpack it first")
     try:
         contents = _contents(source)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError) as error:

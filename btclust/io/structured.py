@@ -20,7 +20,7 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 import pyarrow as pa
@@ -37,7 +37,7 @@ from btclust.io.tables import Table, open_text
 # %% ../../nbs/internals/io/structured.ipynb #fe88b119
 def _typed(cell: Any) -> Any:
     if isinstance(cell, str):  # JSON can spell a zero byte, and half a character
-        return cell.replace("\0", "").encode(errors="backslashreplace").decode()
+        return cell.rstrip("\0").replace("\0", r"\x00").encode(errors="backslashreplace").decode()
     if cell is None or cell != cell or cell == {}:
         return ""
     return cell.isoformat(" ").removesuffix(" 00:00:00") if isinstance(cell, datetime.datetime) else cell
@@ -108,17 +108,22 @@ def _paths(value: Any, path: Keys = ()) -> Iterator[Keys]:
         yield path
 
 
-def _exploded(items: list[Any], paths: Sequence[Keys], wanted: Sequence[int]) -> list[Coded]:
+def _exploded(items: list[Any], paths: Sequence[Keys], notes: list[str], wanted: Sequence[int]) -> list[Coded]:
     import pandas as pd
 
     steps = dict.fromkeys(paths[j][:depth] for j in wanted for depth in range(len(paths[j]) + 1))
     frame = pd.DataFrame({"()": pd.Series(items, dtype=object)})
+    lists: list[Keys] = []
     for step in steps:
+        rows = len(frame)
         if step:
             cells = [cell.get(step[-1]) if isinstance(cell, dict) else None for cell in frame[str(step[:-1])]]
             frame[str(step)] = pd.Series(cells, dtype=object)
         while list in set(map(type, frame[str(step)])):
             frame = frame.explode(str(step), ignore_index=True)
+        lists += [step] * (len(frame) > rows)
+    if beside := [(one, other) for one, other in pairwise(lists) if other[: len(one)] != one]:
+        notes.append("Paired each item of {} with every item of {} beside it.".format(*map(".".join, beside[0])))
     return [coded(as_texts(frame[str(paths[j])])) for j in wanted]
 
 
@@ -129,10 +134,10 @@ def _open_records(source: Source, form: str, items: list[Any], notes: list[str])
     if not paths:
         raise ValueError(f"{source.name} has no rows of data")
     header = as_texts(map(".".join, paths))
-    return Table(source, form, header, len(paths), partial(_exploded, items, paths), notes)
+    return Table(source, form, header, len(paths), partial(_exploded, items, paths, notes), notes)
 
 # %% ../../nbs/internals/io/structured.ipynb #3dccc36b
-def _arrow_columns(table: pa.Table) -> list[Coded]:
+def _arrow_columns(table: pa.Table, notes: list[str]) -> list[Coded]:
     import pandas as pd
 
     with suppress(pa.ArrowNotImplementedError):
@@ -141,7 +146,7 @@ def _arrow_columns(table: pa.Table) -> list[Coded]:
                 column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
                 for column in table.columns
             ]
-            return [column.renamed(as_texts(column.texts)) for column in encoded([[plain]], len(plain))]
+            return [column.renamed(as_texts(column.texts)) for column in encoded(iter([plain]), len(plain))]
     cells = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         is_of_pandas = getattr(column.type, "extension_name", "").startswith("pandas.")  # periods and intervals
@@ -149,17 +154,18 @@ def _arrow_columns(table: pa.Table) -> list[Coded]:
         if any(_paths(cells[name])):
             raise ValueError(f"{quoted(name)} holds records; give each of their fields a column of its own")
     items = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    return _exploded(items, [(name,) for name in cells], range(len(cells)))
+    return _exploded(items, [(name,) for name in table.column_names], notes, range(table.num_columns))
 
 
 def _open_parquet(source: Source) -> Table:
+    notes: list[str] = []
+
     def load(wanted: Sequence[int]) -> list[Coded]:
-        chosen = list(dict.fromkeys(names[j] for j in wanted))
+        chosen = [names[j] for j in wanted]
         try:
-            columns = _arrow_columns(file.read(chosen).select(chosen))
+            return _arrow_columns(file.read(list(set(chosen))).select(chosen), notes)
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise ValueError(f"cannot read those columns of {source.name}: {' '.join(str(error).split())}") from None
-        return [columns[chosen.index(names[j])] for j in wanted]
 
     import_module("pandas.io.parquet").get_engine("pyarrow")  # tells Arrow of the types that pandas writes
     try:
@@ -168,9 +174,9 @@ def _open_parquet(source: Source) -> Table:
         raise ValueError(f"{source.name} is damaged or incomplete: {quoted(error)}") from None
     names = file.schema_arrow.names
     header = ["" if name.startswith("__index_level_") else name.strip() for name in names]
-    return Table(source, "Parquet", header, len(names), load)
+    return Table(source, "Parquet", header, len(names), load, notes)
 
-# %% ../../nbs/internals/io/structured.ipynb #7d8c4916
+# %% ../../nbs/internals/io/structured.ipynb #9c501ab1
 def _lists_in(value: Any, path: Keys = ()) -> Iterator[tuple[str, list[Any]]]:
     if isinstance(value, list) and value and isinstance(value[0], dict | list):
         yield ".".join(path), value
@@ -178,29 +184,49 @@ def _lists_in(value: Any, path: Keys = ()) -> Iterator[tuple[str, list[Any]]]:
         yield from _lists_in(item, (*path, key))
 
 
-def _records_in(document: dict[str, Any], options: Options, least: int, where: str) -> list[Any]:
+def _by_key(document: dict[str, Any], options: Options, least: int) -> list[Any]:
+    """The records of an object that has a column, or some records, under each key."""
     import pandas as pd
 
+    values = list(document.values())
+    if all(isinstance(value, dict) for value in values):
+        inner = [key for value in values for key in value]
+        if all(map(str.isdecimal, inner)) or row_naming([list(document)], options.column_names) == 0:
+            return pd.DataFrame(document, dtype=object).to_dict("records")
+        are_data = not options.modes and len(set(inner)) > max(2, min(map(len, values)))
+        if are_data and all(isinstance(cell, list) for value in values for cell in value.values()):
+            return [{"key": key, "subkey": sub, "value": own[sub]} for key, own in document.items() for sub in own]
+        is_index = all(key.isdecimal() and len(item) >= least for key, item in document.items())
+        return [item if is_index else {"key": key} | item for key, item in document.items()]
+    columns = {key: value for key, value in document.items() if isinstance(value, list)}
+    if len(columns) >= min(least, len(document)) and len(set(map(len, columns.values()))) == 1:
+        return [document | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return [document]
+
+
+def _numbered(item: Any) -> Any:
+    return {f"cell {j}": cell for j, cell in enumerate(item, 1)} if isinstance(item, list) else item
+
+# %% ../../nbs/internals/io/structured.ipynb #477e58ee
+def _records_in(document: dict[str, Any], options: Options, least: int, where: str) -> list[Any]:
     def fits(items: Any) -> bool:
         names = [".".join(path) for path in dict.fromkeys(_paths(items))]
         return len(names) >= least and (row_naming([names], options.column_names) == 0 or not options.column_names)
 
     lists = dict(_lists_in(document))
     chosen = [key for key, items in lists.items() if fits(items) or isinstance(items[0], list)]
+    fields = {tuple(_numbered(items[0])) for items in lists.values()}
     if options.variable or ("schema" in document and "data" in lists):
         chosen = [options.variable or "data"]
+    elif len(lists) > 1 and lists.keys() == document.keys() and list(map(len, fields)) == [least - 1]:
+        return [{**_numbered(item), "key": key} for key, items in lists.items() for item in items if item]
     if len(chosen) > 1 or (chosen and chosen[0] not in lists):
         raise ValueError(f"say which records of {where} to read: {spell('variable')} chooses among {listed(lists)}")
-    if chosen:
-        has_header = "columns" in document and isinstance(lists[chosen[0]][0], list) and "columns" not in lists
-        return [document["columns"], *lists[chosen[0]]] if has_header else lists[chosen[0]]
-    kinds = set(map(type, document.values()))
-    if kinds == {dict} and not all(key.isdecimal() for item in document.values() for key in item):
-        is_index = all(key.isdecimal() and len(item) >= least for key, item in document.items())
-        return [item if is_index else {"key": key} | item for key, item in document.items()]
-    if kinds in ({dict}, {list}) and len(set(map(len, document.values()))) == 1:
-        return pd.DataFrame(document, dtype=object).to_dict("records")
-    return [document]
+    if not chosen:
+        return _by_key(document, options, least)
+    rows, header = lists[chosen[0]], document.get("columns")
+    has_header = isinstance(header, list) and set(map(type, header)) == {str} and set(map(type, rows)) == {list}
+    return [dict(zip(header or (), row, strict=False)) for row in rows] if has_header else rows
 
 # %% ../../nbs/internals/io/structured.ipynb #e875ad0a
 _BETWEEN = re.compile(r"(?:[\s,]|(?:#|//|```).*)*+")  # documents, where comments may stand too
@@ -226,7 +252,7 @@ def _open_json(source: Source, options: Options, least: int) -> Table:
     if items and all(isinstance(item, list) and not {dict, list} & set(map(type, item)) for item in items):
         return replace(_open_rows(source, "JSON", list(map(as_texts, items)), options, least), undecided=False)
     if all(isinstance(item, list) and not all(isinstance(cell, dict) for cell in item) for item in items):
-        items = [{f"cell {j}": cell for j, cell in enumerate(item, 1)} for item in items]
+        items = list(map(_numbered, items))
     return _open_records(source, "JSON", items, notes)
 
 # %% ../../nbs/internals/io/structured.ipynb #280bf2d8
@@ -255,27 +281,37 @@ def _open_rdf(source: Source, options: Options, least: int) -> Table:
     return Table(source, "RDF", header, 3, lambda wanted: [columns[j] for j in wanted], notes)
 
 # %% ../../nbs/internals/io/structured.ipynb #de1a5c90
-def _open_mpx(source: Source, options: Options, least: int) -> Table:
-    text, notes = as_utf8(source, options.encoding)
-    sections, title = defaultdict(list), "#EDGES"
-    for at, cells, _ in records(text, 0, Dialect(",", 0, comment=re.compile(rb" *--"), marks=())):
+_MPX = Dialect(",", 0, comment=re.compile(rb" *--|# +(?![A-Z ]+\n)"), marks=())
+_OLD_TITLES = {"NETWORKS": "LAYERS", "INTRALAYER EDGES": "EDGES"}
+
+
+def _sections(text: bytes, where: str) -> dict[str, list[Row]]:
+    sections, title = defaultdict(list), "EDGES"
+    for at, cells, _ in records(text, 0, _MPX):
         row = as_row(cells)
         if any(row) and row[0].startswith("#") and not any(row[1:]):
-            title = row[0].upper()
+            title = row[0].strip("# ").upper()
         elif any(row):
-            sections[title].append(row)
-            if title == "#EDGES" and len(row) < 3:
-                raise ValueError(f"{source.name}, line {line_number(text, at)}: an edge needs two actors and a layer")
-    edges = sections["#EDGES"]
-    if re.search(rb"(?im)^#TYPE[\s,]+multilayer", text):
+            sections[_OLD_TITLES.get(title, title)].append(row)
+            if title.endswith("EDGES") and len(row) < 3:
+                raise ValueError(f"{where}, line {line_number(text, at)}: an edge needs two actors and a layer")
+    return sections
+
+
+def _open_mpx(source: Source, options: Options, least: int) -> Table:
+    text, notes = as_utf8(source, options.encoding)
+    sections = _sections(text, source.name)
+    edges, declared = sections["EDGES"], {row[0] for row in sections["LAYERS"]}
+    has_two_layers = [len(row) > 3 and row[2] not in declared and {row[1], row[3]} <= declared for row in edges]
+    if re.search(rb"(?im)^#TYPE[\s,]+multilayer", text) or all(has_two_layers):
         edges = [[row[0], row[2], *row[3:]] for row in edges if [row[1]] == row[3:4]]
-        if between := len(sections["#EDGES"]) - len(edges):
-            notes.append(f"Dropped {counted(between, 'edge')} between two layers of {source.short_name}.")
-    layers = [row for row in sections["#LAYERS"] if "DIRECTED" in map(str.upper, row[1:3])]
+    if between := len(sections["EDGES"]) + len(sections["INTERLAYER EDGES"]) - len(edges):
+        notes.append(f"Dropped {counted(between, 'edge')} between two layers of {source.short_name}.")
+    layers = [row for row in sections["LAYERS"] if "DIRECTED" in map(str.upper, row[1:3])]
     directed = {row[0] for row in layers if row[1].upper() == "DIRECTED" or row[1] == row[0]}
     mirrored = [[second, first, *rest] for first, second, *rest in edges if rest[0] not in directed and first != second]
     notes += [f"Added the other direction of {counted(len(mirrored), 'undirected edge')}."] * bool(mirrored)
-    attributes = sorted(sections["#EDGE ATTRIBUTES"], key=len, reverse=True)  # a layer's own come first
+    attributes = sorted(sections["EDGE ATTRIBUTES"], key=len, reverse=True)  # a layer's own come first
     asked = set(map(folded, options.column_names))
     items = []
     for first, second, layer, *values in edges + mirrored:

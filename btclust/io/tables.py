@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from btclust.io.columns import Coded
-from btclust.io.delimited import SEPARATORS, Dialect, as_row, line_number, parse, records, sniff, top_of
+from btclust.io.delimited import FIELDS, SEPARATORS, Dialect, as_row, line_number, parse, records, sniff, top_of
 from btclust.io.encodings import as_utf8
 from btclust.io.headers import Row, is_total, start_of
 from btclust.io.options import Options, counted, quoted, spell
@@ -46,15 +46,14 @@ _NO_TABLES = {
     rb"%%MatrixMarket": "holds a matrix in the Matrix Market format, not a tensor of three modes",
     rb"version https://git-lfs": "is only a Git LFS pointer; fetch the data with git lfs pull",
 }
-_FIELDS = re.compile(rb"\n#[Ff]ields:?\s(.*)")
 
 
 def _check_is_table(source: Source, text: bytes, top: bytes) -> None:
     for mark, problem in _NO_TABLES.items():
         if re.match(mark, top):
             raise ValueError(f"{source.name} {problem}")
-    first = _FIELDS.search(b"\n" + top)
-    for other in _FIELDS.finditer(text, text.find(top)) if first else ():
+    first = FIELDS.search(b"\n" + top)
+    for other in FIELDS.finditer(text, text.find(top)) if first else ():
         if first and other[1].split() != first[1].split():
             raise ValueError(f"{source.name} changes its fields at line {line_number(text, other.end())}; cut it there")
 
@@ -106,6 +105,8 @@ def open_text(source: Source, options: Options, least: int = 3) -> Table:
     end = _end_of(text, start, dialect)
     notes += _skipped(source, [line for i, line in enumerate(lines[:body]) if i != header_line], "above the data")
     notes += _skipped(source, text[end:].decode().split("\n"), "below the data")
+    if header and header_line is not None and 0 < len(sample[header_line]) < len(header):
+        notes.append(f"Took the first column of {source.short_name} for R's row names, as its header is a cell short.")
     text = text[:end]
 
     def load(wanted: Sequence[int]) -> list[Coded]:

@@ -157,6 +157,13 @@ _CLOCKS = {  # a range of typical values, seconds per unit, and the value at the
 }
 
 
+def _may_be_seconds(days: np.ndarray) -> bool:
+    """Nobody logs years of events to a thousandth of a day, or decades of them to less than a second."""
+    is_coarse = (days == days.round(3 if np.ptp(days) > 366 else 0)).all()
+    is_fine = np.abs(days * 86400 - np.round(days * 86400)).max() > 0.05 and (days != days.round(5)).any()
+    return bool(is_coarse or (is_fine and np.ptp(days) > 3600))
+
+
 def _from_numbers(texts: np.ndarray, numbers: np.ndarray, unit: str, notes: list[str]) -> np.ndarray:
     form = _DIGITS.get(len(texts[0]), "")
     if form and (form != "%Y" or unit == "year") and set(map(len, texts)) == {len(texts[0])}:
@@ -164,11 +171,9 @@ def _from_numbers(texts: np.ndarray, numbers: np.ndarray, unit: str, notes: list
         if in_our_era and not np.isnat(times := _parsed(texts, form)).any():
             notes.append(f"digits read as {form}")
             return times
-    decimals = 3 if np.ptp(numbers) > 366 else 0  # nobody logs years of events to the nearest thousandth of a day
-    is_coarse = (numbers == numbers.round(decimals)).all()
     for clock, (low, high, length, origin) in _CLOCKS.items():
         if low <= np.median(numbers) <= high and (not origin or low / 2 <= numbers.min() <= numbers.max() <= high):
-            if origin and unit == "hour" and is_coarse:
+            if origin and unit == "hour" and _may_be_seconds(numbers):
                 raise BadCell(0, f"may count seconds or a spreadsheet's days; give {spell('bin')} a width such as 3600")
             seconds = np.floor(np.round((numbers - origin) * length, 4))
             notes.append(f"numbers read as {clock}" + " (for seconds, give a width such as 3600)" * bool(origin))
@@ -177,8 +182,16 @@ def _from_numbers(texts: np.ndarray, numbers: np.ndarray, unit: str, notes: list
 
 # %% ../../nbs/internals/io/values.ipynb #ad850ebe
 _PART = r"[\d#?*Xxu_]"
-_PARTIAL = re.compile(rf"\+?(-?{_PART}{{3,4}})(?:[-/.]({_PART}{{2}}))?(?:[-/.]({_PART}{{2}})(?:T00:00:00Z)?)?")
+_PARTIAL = re.compile(r"\+?(-P{1,4}|P{3,4})(?:[-/.](PP?))?(?:[-/.](PP?)(?:[T ]00:00:00Z?)?)?".replace("P", _PART))
 _YEAR_LAST = re.compile(r"(?:[#?*Xx_]{2}|00)[-/.](\S\S)[-/.](\S{4})")
+
+
+def _is_decimal(text: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text))
+
+
+def _is_date(text: str) -> bool:
+    return not _is_decimal(text) and bool(_SHORT_DATE.match(text) or _FULL_DATE.match(text))
 
 
 def _completed(texts: np.ndarray, unit: str | float) -> np.ndarray:
@@ -191,7 +204,9 @@ def _completed(texts: np.ndarray, unit: str | float) -> np.ndarray:
         elif date := _PARTIAL.fullmatch(text):
             dates[i] = date.groups("")
     has_gaps = isinstance(unit, str) and any(re.search(r"[^-\d]", year + month) for year, month, _ in dates.values())
-    if not has_gaps and not any(day for _, _, day in dates.values()):  # years, months or mere numbers
+    finer = (text for i, text in enumerate(texts) if needed < 3 or i not in dates)
+    is_mixed = dates and isinstance(unit, str) and any(map(_is_date, finer))
+    if not (has_gaps or is_mixed or any(day for _, _, day in dates.values())):  # years, months or mere numbers
         return texts
     texts = texts.copy()
     for i, parts in dates.items():
@@ -222,21 +237,16 @@ def _present_labels(texts: np.ndarray, unit: str | float, options: Options, note
         times, advice = _parsed(texts, options.dates), f"does not have the form {options.dates}"
     else:
         advice = f"is not a date in a usual spelling; give its form, as in {spell('dates', '%d.%m.%Y %H:%M')}"
-        if any(_SHORT_DATE.match(text) or _FULL_DATE.match(text) for text in texts[:50] if not _is_decimal(text)):
+        are_numbers = not isinstance(unit, str) or any(map(_is_decimal, texts[:50]))
+        if any(map(_is_date, texts[:50])) or not are_numbers:
             times = _from_text(texts, options.dates, notes)
         elif not isinstance(unit, str):
             return _number_labels(_bin_starts(to_numbers(texts, options.decimal), unit))
-        elif not any(map(_is_decimal, texts[:50])):
-            times = _from_text(texts, options.dates, notes)
         else:
             times = _from_numbers(texts, to_numbers(texts, options.decimal), unit, notes)
     if np.isnat(times).any():
         raise BadCell(int(np.isnat(times).argmax()), advice)
     return _time_labels(times, unit)
-
-
-def _is_decimal(text: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d+)?", text))
 
 
 def bin_labels(texts: np.ndarray, unit: str | float, options: Options, notes: list[str]) -> np.ndarray:
