@@ -12,7 +12,8 @@ from urllib.parse import unquote, urlsplit
 ROOT = Path(__file__).parents[2]
 # Quarto fetches these from the web for any HTML output, in case it is a widget. Ours are plain tables.
 WIDGET_SCRIPTS = re.compile(r"<script[^>]*(?:/npm/(?:jquery|requirejs)@|>define\('jquery').*?</script>")
-NO_QUARTO = """The site is built with Quarto, which is not on the PATH. Get it from https://quarto.org/docs/get-started, or:
+NO_QUARTO = """The site is built with Quarto, which is not on the PATH.
+Get it from https://quarto.org/docs/get-started, or:
 
     micromamba create -y -p .quarto-env -c conda-forge quarto
     micromamba run -p ./.quarto-env make docs"""

@@ -173,8 +173,9 @@ class Sample:
 
         probes = np.unique((np.arange(_PROBES) * _GOLDEN % 1 * len(coords)).astype(np.int64))
         own_counts = np.where(self.places[probes] > 0, own[probes], 0)
-        by_probe = (values.T.copy() for values in (self.places[probes], own_counts, self.facts[probes]))
-        self.probes = _Probes(self.owners[probes], *by_probe)
+        self.probes = _Probes(
+            self.owners[probes], self.places[probes].T.copy(), own_counts.T.copy(), self.facts[probes].T.copy()
+        )
 
 # %% ../../nbs/internals/methods/sweeps.ipynb #f7a44130
 _LEAST_WEIGHT = 1e-4
