@@ -56,6 +56,7 @@ LOGS = {
     "columns": "% columns: ts,user,item,tag,note\n% by us\n" + lines(WIDER, ","),
     "bare": "# ts user item tag note\n# ----\n" + lines(WIDER, " "),
     "browsers": "#Fields: ts user item tag agent\n" + lines(WIDER, " ").replace("-", "Mozilla+(Win;+x64;+a,+b)"),
+    "spaces between tabs": "#Fields:\tts\tuser\titem\ttag\tmy note\n" + lines(WIDER, "\t").replace("-", "a b"),
     "zeek with commas": (ZEEK + lines(WIDER, "\t")).replace("\t", ","),
     "a mark of its own": "#\tts\tuser\titem\ttag\tnote\n" + lines(WIDER, "\t"),
     "semicolon": "; fields: ts user item tag note\n" + lines(WIDER, " "),
@@ -76,8 +77,9 @@ def test_a_valid_table_is_read_as_such(read_as):
     assert X.names[0].tolist() == ["# c", "#go", "#py"] and "comment='#'" in notes(X)
 
 
-def test_a_column_may_be_asked_for_with_its_mark(read_as):
-    assert ones(read_as("a.csv", "#tag,user,day\n#go,bob,tue\n", "#tag,user,day")) == {("#go", "bob", "tue")}
+@pytest.mark.parametrize("name", ["#tag", "# of cups"])
+def test_a_column_may_be_asked_for_with_its_mark(read_as, name):
+    assert ones(read_as("a.csv", f"{name},user,day\n# 1,bob,tue\n", f"{name},user,day")) == {("# 1", "bob", "tue")}
 
 
 def test_a_quote_that_swallows_rows_between_tabs_is_pointed_out(read_as):
@@ -107,7 +109,7 @@ JSON = {
     "arrays under a header": json.dumps([HEADER, *ROWS]),
     "lists by column": json.dumps(FRAME.to_dict("list")),
     "lists by column, and more": json.dumps(FRAME.to_dict("list") | {"version": 1}),
-    "pairs under keys": json.dumps({"hot": [row[:2] for row in ROWS[:2]], "sweet": [ROWS[2][:2]]}),
+    "pairs under keys": json.dumps({"hot": [row[:2] for row in ROWS[:2]], "sweet": [ROWS[2][:2]], "sour": []}),
     "records under keys": json.dumps({tag: part[HEADER[:2]].to_dict("records") for tag, part in FRAME.groupby("tag")}),
     "keys under keys": json.dumps({"Alder": {"tea": ["hot"], "rye": []}, "Birch": {"tea": ["hot"], "jam": ["sweet"]}}),
     "split, with odd names": FRAME.set_axis(["wer", "was", "wie"], axis=1).to_json(orient="split"),

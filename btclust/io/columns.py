@@ -56,7 +56,7 @@ def stacked(parts: Sequence[Coded]) -> Coded:
 
 # %% ../../nbs/internals/io/columns.ipynb #313acebc
 Columns = list[pa.ChunkedArray]
-_ROWS_PER_NAME, _LEAST_ROWS = 6, 400_000
+_ROWS_PER_NAME, _LEAST_ROWS = 8, 400_000
 
 
 def _part(tables: Iterator[Columns], rows: int) -> list[Columns]:

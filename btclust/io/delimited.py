@@ -22,7 +22,7 @@ import pyarrow.csv
 from btclust.core.kernels import in_threads
 from btclust.core.names import clean
 from btclust.io.columns import Coded, Columns, encoded
-from btclust.io.encodings import as_one_cell
+from btclust.io.encodings import as_arrow_file, as_one_cell
 from btclust.io.options import Options, counted, listed, quoted, spell
 
 # %% ../../nbs/internals/io/delimited.ipynb #8821bda5
@@ -79,7 +79,7 @@ def _strictly(text: bytes, dialect: Dialect, wanted: Sequence[int]) -> Columns |
     parsing.quote_char = has_quotes and '"'
     as_typed = pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False)
     try:
-        table = pyarrow.csv.read_csv(pa.BufferReader(text), reading, parsing, as_typed)
+        table = pyarrow.csv.read_csv(as_arrow_file(text), reading, parsing, as_typed)
     except pa.ArrowInvalid:
         return None
     return [table[names[j]] for j in wanted]
@@ -250,7 +250,7 @@ def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
     candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
     if options.sep or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
         candidates = [options.sep] if options.sep else list(SEPARATORS)
-    if not options.sep and (fields := FIELDS.search(b"\n" + top)):
+    if not options.sep and b"\t" not in b"".join(lines) and (fields := FIELDS.search(b"\n" + top)):
         width = len(re.findall(rb"[^\s,;]+", fields[1]))
         candidates = [sep for sep in SEPARATORS if _agreement(lines, sep)[1] == width] or candidates
     scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
@@ -259,5 +259,6 @@ def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
     if options.comment is not None:
         mark = re.escape(options.comment.encode())
         return dialect._replace(comment=re.compile(mark) if mark else None, marks=())
-    has_comments = _PROSE.match(top.lstrip()) or any(remark == "comment" for _, _, remark in records(top, 0, dialect))
+    is_prose = _PROSE.match(top.lstrip()) and not top.startswith(tuple(map(str.encode, options.column_names)))
+    has_comments = is_prose or any(remark == "comment" for _, _, remark in records(top, 0, dialect))
     return dialect._replace(comment=_PROSE if has_comments or sep == " " else None)

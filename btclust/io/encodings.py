@@ -34,6 +34,13 @@ def as_one_cell(data: bytes) -> pa.Array:
     return pa.Array.from_buffers(pa.large_binary(), 1, [None, ends, pa.py_buffer(data)])
 
 
+def as_arrow_file(data: bytes) -> pa.BufferReader:
+    """A copy that Arrow owns. Its readers let go of a file on their own threads, which aborts if Python is exiting."""
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return pa.BufferReader(copy.getvalue())
+
+
 def is_utf8(data: bytes) -> bool:
     try:
         return data.isascii() or bool(as_one_cell(data).cast(pa.large_string()))

@@ -28,7 +28,7 @@ import pyarrow as pa
 from btclust.core.names import texts
 from btclust.io.columns import Coded, coded, encoded
 from btclust.io.delimited import Dialect, as_row, line_number, records
-from btclust.io.encodings import as_utf8
+from btclust.io.encodings import as_arrow_file, as_utf8
 from btclust.io.headers import Row, row_naming
 from btclust.io.options import Options, counted, folded, listed, quoted, spell
 from btclust.io.sources import Source
@@ -163,13 +163,13 @@ def _open_parquet(source: Source) -> Table:
     def load(wanted: Sequence[int]) -> list[Coded]:
         chosen = [names[j] for j in wanted]
         try:
-            return _arrow_columns(file.read(list(set(chosen))).select(chosen), notes)
+            return _arrow_columns(file.read(list(set(chosen)), use_threads=False).select(chosen), notes)
         except (pa.ArrowException, OSError, ValueError, KeyError) as error:
             raise ValueError(f"cannot read those columns of {source.name}: {' '.join(str(error).split())}") from None
 
     import_module("pandas.io.parquet").get_engine("pyarrow")  # tells Arrow of the types that pandas writes
     try:
-        file = import_module("pyarrow.parquet").ParquetFile(pa.BufferReader(source.data))
+        file = import_module("pyarrow.parquet").ParquetFile(as_arrow_file(source.data))
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"{source.name} is damaged or incomplete: {quoted(error)}") from None
     names = file.schema_arrow.names
@@ -216,9 +216,10 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
     lists = dict(_lists_in(document))
     chosen = [key for key, items in lists.items() if fits(items) or isinstance(items[0], list)]
     fields = {tuple(_numbered(items[0])) for items in lists.values()}
+    are_all_lists = all(key in lists or value == [] for key, value in document.items())
     if options.variable or ("schema" in document and "data" in lists):
         chosen = [options.variable or "data"]
-    elif len(lists) > 1 and lists.keys() == document.keys() and list(map(len, fields)) == [least - 1]:
+    elif len(document) > 1 and are_all_lists and list(map(len, fields)) == [least - 1]:
         return [{**_numbered(item), "key": key} for key, items in lists.items() for item in items if item]
     if len(chosen) > 1 or (chosen and chosen[0] not in lists):
         raise ValueError(f"say which records of {where} to read: {spell('variable')} chooses among {listed(lists)}")
