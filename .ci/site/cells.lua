@@ -37,6 +37,12 @@ local function fold_imports(blocks)
   return kept
 end
 
+-- Browsers put no space between a function's name and its argument.
+local function space_logarithms(formula)
+  formula.text = formula.text:gsub("\\log ", "\\log\\,"):gsub("\\log\\log", "\\log\\,\\log"):gsub("\\ln ", "\\ln\\,")
+  return formula
+end
+
 local function mark_optional(document)
   local page = quarto.doc.input_file:gsub("\\", "/")
   local folders = page:match("/nbs/internals/(.*)")
@@ -48,4 +54,4 @@ local function mark_optional(document)
   return document
 end
 
-return { { Blocks = fold_imports, Pandoc = mark_optional } }
+return { { Math = space_logarithms, Blocks = fold_imports, Pandoc = mark_optional } }
