@@ -24,16 +24,15 @@ def walk(
     found: Any,
 ) -> np.int64:
     """Count the marked ones of `members`. Returns how many counters it has listed in `found`."""
-    hits = np.uint64(0)
+    touched = np.uint64(0)
     for member in members:
         for one in range(np.uint64(starts[member]), np.uint64(starts[member + 1])):
-            found[hits] = counted[one]
-            hits += marks[tested[one]]
-    touched = np.uint64(0)
-    for item in found[:hits]:
-        found[touched] = item
-        touched += np.uint64(counters[item] == 0)
-        counters[item] += 1
+            if marks[tested[one]]:
+                item = counted[one]
+                before = counters[item]
+                counters[item] = before + 1
+                found[touched] = item
+                touched += np.uint64(before == 0)
     return np.int64(touched)
 
 # %% ../../nbs/core/04_sparse.ipynb #67fb3d7a
