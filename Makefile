@@ -10,8 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/.package
 	.venv/bin/btclust demo --out btclust-demo
 
+# In a container the user is often root. The server still listens on localhost alone, and wants its token.
 lab: .venv/.lab
-	.venv/bin/jupyter lab --ServerApp.root_dir=. nbs/guide/01_start.ipynb
+	.venv/bin/jupyter lab --allow-root --ServerApp.root_dir=. nbs/guide/01_start.ipynb
 
 test: .venv/.dev
 	$(MAKE) --no-print-directory -j2 lint pytest

@@ -42,7 +42,7 @@ _COMMANDS = {
 
 # %% ../../nbs/internals/cli/program.ipynb #aefc09e0
 _COMPILING = (
-    "Compiling for this processor, which can take half a minute. "
+    "Compiling for this processor, which can take ten seconds or more. "
     "If numba can write its cache, the result is kept for later runs."
 )
 
