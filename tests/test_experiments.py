@@ -65,6 +65,13 @@ def test_missing_data_is_reported_and_its_rows_survive_a_redo(enron, tmp_path, c
     assert capsys.readouterr().err.count("PyKEEN") == 1
 
 
+def test_without_the_labelled_sets_the_flights_still_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("btclust.experiments.labelled._measure", lambda *_: {"nmi": 0})
+    (path,) = reproduce(["labelled"], out=tmp_path, data=tmp_path)
+    assert set(read_table(path)["set"]) == {"flights"}
+    assert capsys.readouterr().err.count("Skipped: kinship") == 1
+
+
 def test_the_command_line_reads_a_data_set_whose_columns_have_numbers(tmp_path):
     (tmp_path / "umls").mkdir()
     for file in datasets.DATASETS["umls"].files:

@@ -6,7 +6,6 @@
 __all__ = []
 
 # %% ../../nbs/internals/experiments/labelled.ipynb #120e6a94
-import sys
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from itertools import product
@@ -22,7 +21,7 @@ from sklearn.preprocessing import normalize
 from btclust.core.kernels import Ints
 from btclust.core.results import names_of
 from btclust.core.tensor import BoolTensor
-from btclust.datasets.labelled import LABELLED, Labelled, labelled_files, load_labelled
+from btclust.datasets.labelled import LABELLED, Labelled, load_labelled
 from btclust.datasets.planted import planted
 from btclust.datasets.real import Setting
 from btclust.experiments.baselines.cp_apr import cp_apr
@@ -68,16 +67,6 @@ def _measure(method: str, data: Labelled, seed: int) -> Row:
     return {"classes": data.k, "clusters": len(np.unique(labels)), "nmi": nmi, **weights}
 
 
-def _available(setting: Setting) -> Iterator[str]:
-    for name in LABELLED:
-        try:
-            labelled_files(name, setting.folder)
-        except FileNotFoundError as error:
-            print(f"Skipped: {error}.", file=sys.stderr)
-        else:
-            yield name
-
-
 def labelled_jobs(setting: Setting) -> Iterator[Job]:
     @lru_cache(1)
     def load(name: str) -> Labelled:
@@ -89,7 +78,7 @@ def labelled_jobs(setting: Setting) -> Iterator[Job]:
     def run(name: str, method: str, seed: int) -> list[Row]:
         return [_measure(method, load(name).shuffled(seed), seed)]
 
-    names, seeds = (["planted"], range(1)) if setting.quick else (list(_available(setting)), range(3))
+    names, seeds = (["planted"], range(1)) if setting.quick else (list(LABELLED), range(3))
     for name, method, seed in product(names, ["mixture", "mixture, auto k", *_RIVALS], seeds):
         yield Job({"set": name, "method": method, "seed": seed}, partial(run, name, method, seed))
 

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
+from btclust.datasets.labelled import labelled_files
 from btclust.datasets.real import Setting, locate
 from btclust.experiments.contenders import DECOMPOSITIONS
 from btclust.experiments.estimate import estimate_jobs
@@ -45,11 +46,15 @@ EXPERIMENTS = {
 def _obstacle(job: Job, setting: Setting) -> str | None:
     if job.key["method"] == "cp-apr" and not find_spec("pyttb"):
         return "cp-apr needs pyttb: install btclust's `experiments` extra"
-    if "data" in job.key and not setting.quick:
-        try:
+    if setting.quick:
+        return None
+    try:
+        if "data" in job.key:
             locate(job.key["data"], setting.folder)
-        except FileNotFoundError as error:
-            return str(error)
+        if "set" in job.key:
+            labelled_files(job.key["set"], setting.folder)
+    except FileNotFoundError as error:
+        return str(error)
     return None
 
 
