@@ -27,7 +27,7 @@ from scipy.sparse import csr_array
 from sklearn.cluster import KMeans
 
 from btclust import BoolTensor, cluster, planted, saboteur
-from btclust.core.bits import pack
+from btclust.core.bitset.bits import pack
 from btclust.core.tensor import build_layout, store_of
 from btclust.datasets.real import load, locate
 from btclust.experiments.tables import Job, fill_table, forget, read_table

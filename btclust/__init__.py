@@ -3,12 +3,11 @@
 The names listed here are the public API. The submodules hold their parts, and may change.
 """
 
-import sys
 from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from btclust.core import BUILDERS as _BUILDERS
+from btclust.former_homes import register_stand_ins as _register_stand_ins
 
 # Each name is imported on first use, so that `import btclust` loads no heavy library.
 _HOMES = {
@@ -17,21 +16,21 @@ _HOMES = {
     "BooleanTensorClustering": "estimator",
     "slices_of": "estimator",
     "flights": "datasets.flights",
-    "load": "io.models",
-    "save": "io.models",
+    "load": "io.models.archive",
+    "save": "io.models.archive",
     "planted": "datasets.planted",
     "read": "io.read",
-    "Decomposition": "methods.decompose",
-    "decompose": "methods.decompose",
-    "description_length": "methods.mdl",
-    "Mixture": "methods.mixture",
-    "mixture": "methods.mixture",
-    "rank1_ptas": "methods.ptas",
-    "rank1_approx": "methods.rank1",
-    "saboteur": "methods.saboteur",
-    "Selection": "methods.selection",
-    "cluster": "methods.selection",
-    "select": "methods.selection",
+    "Decomposition": "methods.cp.decompose",
+    "decompose": "methods.cp.decompose",
+    "description_length": "methods.selection.description_length",
+    "Mixture": "methods.mixture.mixture",
+    "mixture": "methods.mixture.mixture",
+    "rank1_ptas": "methods.saboteur.ptas",
+    "rank1_approx": "methods.saboteur.rank1",
+    "saboteur": "methods.saboteur.saboteur",
+    "Selection": "methods.selection.selection",
+    "cluster": "methods.selection.selection",
+    "select": "methods.selection.selection",
     "write_folder": "views.folder",
     "plot_cluster": "views.plots",
     "plot_factors": "views.plots",
@@ -48,21 +47,21 @@ if TYPE_CHECKING:
     from btclust.estimator import BooleanTensorClustering as BooleanTensorClustering
     from btclust.estimator import slices_of as slices_of
     from btclust.datasets.flights import flights as flights
-    from btclust.io.models import load as load
-    from btclust.io.models import save as save
+    from btclust.io.models.archive import load as load
+    from btclust.io.models.archive import save as save
     from btclust.datasets.planted import planted as planted
     from btclust.io.read import read as read
-    from btclust.methods.mdl import description_length as description_length
-    from btclust.methods.decompose import Decomposition as Decomposition
-    from btclust.methods.decompose import decompose as decompose
-    from btclust.methods.mixture import Mixture as Mixture
-    from btclust.methods.mixture import mixture as mixture
-    from btclust.methods.ptas import rank1_ptas as rank1_ptas
-    from btclust.methods.rank1 import rank1_approx as rank1_approx
-    from btclust.methods.saboteur import saboteur as saboteur
-    from btclust.methods.selection import Selection as Selection
-    from btclust.methods.selection import cluster as cluster
-    from btclust.methods.selection import select as select
+    from btclust.methods.selection.description_length import description_length as description_length
+    from btclust.methods.cp.decompose import Decomposition as Decomposition
+    from btclust.methods.cp.decompose import decompose as decompose
+    from btclust.methods.mixture.mixture import Mixture as Mixture
+    from btclust.methods.mixture.mixture import mixture as mixture
+    from btclust.methods.saboteur.ptas import rank1_ptas as rank1_ptas
+    from btclust.methods.saboteur.rank1 import rank1_approx as rank1_approx
+    from btclust.methods.saboteur.saboteur import saboteur as saboteur
+    from btclust.methods.selection.selection import Selection as Selection
+    from btclust.methods.selection.selection import cluster as cluster
+    from btclust.methods.selection.selection import select as select
     from btclust.views.folder import write_folder as write_folder
     from btclust.views.plots import plot_cluster as plot_cluster
     from btclust.views.plots import plot_factors as plot_factors
@@ -89,15 +88,4 @@ def _from_dask(*arguments: Any, **options: Any) -> Any:
 
 
 _BUILDERS["dask"] = _from_dask
-
-
-class _FormerHome(ModuleType):
-    """A pickle names its class's module, and those of the first release look for `Planted` in `btclust.io.planted`."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("Planted", "planted"):
-            raise AttributeError(name)
-        return getattr(import_module("btclust.datasets.planted"), name)
-
-
-sys.modules["btclust.io.planted"] = _FormerHome("btclust.io.planted")
+_register_stand_ins()

@@ -16,7 +16,8 @@ import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
-from btclust.core import bitset, kernels, sets
+from btclust.core import kernels, sets
+from btclust.core.bitset import layout as bitset
 
 FIT = """
 import numba

@@ -250,7 +250,7 @@ def test_a_long_run_gives_signs_of_life_in_a_log(run, monkeypatch):
         return select(*arguments, **options)
 
     select = btclust.select
-    monkeypatch.setattr("btclust.methods.selection.select", slow)
+    monkeypatch.setattr("btclust.methods.selection.selection.select", slow)
     monkeypatch.setattr("btclust.cli.running.PATIENCE", 0.01)
     out, err = run("fit orders.csv -k 2")
     assert "Still fitting" in err and "Still" not in out

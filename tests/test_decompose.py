@@ -14,7 +14,8 @@ import reference
 
 from btclust import BoolTensor, cluster, decompose, description_length, from_dask, load, save
 from btclust.datasets import real as datasets
-from btclust.methods import patches, selection
+from btclust.methods.cp import uncovered_counts as patches
+from btclust.methods.selection import selection
 from btclust.paper import boolean_cp
 from btclust.paper.mdl import header_bits
 

@@ -8,7 +8,7 @@ import pytest
 import reference
 
 from btclust import BoolTensor, planted
-from btclust.methods.hypercube import alon_sudakov, hypercube
+from btclust.methods.saboteur.hypercube import alon_sudakov, hypercube
 from btclust.paper import similarity, unrestricted
 
 
@@ -37,7 +37,9 @@ def test_sampling_and_prediction(layout, weight, updates):
 def test_batches_change_nothing(monkeypatch):
     X = planted((30, 20, 25), 4).X
     whole = hypercube(X, 4)
-    monkeypatch.setattr("btclust.methods.hypercube.batches", lambda costs, _: [slice(0, 3), slice(3, len(costs))])
+    monkeypatch.setattr(
+        "btclust.methods.saboteur.hypercube.batches", lambda costs, _: [slice(0, 3), slice(3, len(costs))]
+    )
     assert (hypercube(X, 4).labels == whole.labels).all()
 
 

@@ -9,12 +9,12 @@ import pytest
 import reference
 
 from btclust import BoolTensor, saboteur
-from btclust.core import bitset
 from btclust.core.assignment import NOTHING, assign
+from btclust.core.bitset import layout as bitset
 from btclust.core.counting import Counts, Prices, Sets, plain_tally
-from btclust.core.sparse import Sparse
+from btclust.core.sparse.layout import Sparse
 from btclust.core.tensor import build_layout, store_of
-from btclust.methods.rank1 import slice_blocks
+from btclust.methods.saboteur.rank1 import slice_blocks
 
 LAYOUTS = ["bitset", "sparse"]
 WIDTHS = [1, 2, 63, 64, 65, 127, 128, 129, 511, 512, 513]
@@ -50,7 +50,7 @@ def test_tallies(layout, m):
 
 
 def test_tallies_in_several_batches(monkeypatch):
-    monkeypatch.setattr("btclust.core.sparse._BATCH", 500)
+    monkeypatch.setattr("btclust.core.sparse.layout._BATCH", 500)
     monkeypatch.setattr(bitset, "_ENTRIES", 100)
     rng = np.random.default_rng(0)
     for layout in LAYOUTS:
@@ -211,7 +211,7 @@ def test_an_empty_tensor_of_many_rows():
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_job_shared_between_threads(monkeypatch, layout):
     monkeypatch.setattr("btclust.core.kernels._STEPS_PER_THREAD", 1)
-    monkeypatch.setattr("btclust.core.sparse._ONES_AT_ONCE", 500)
+    monkeypatch.setattr("btclust.core.sparse.layout._ONES_AT_ONCE", 500)
     rng = np.random.default_rng(6)
     dense = rng.random((90, 130, 70)) < 0.3
     check_tallies(dense, layout, rng)

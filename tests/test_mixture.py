@@ -13,11 +13,12 @@ from btclust import BoolTensor, mixture, planted
 from btclust.core.tensor import store_of
 from btclust.datasets.labelled import LABELLED, labelled_files, load_labelled
 from btclust.experiments.labelled import peer, slices_by_cells
-from btclust.methods import judge, sample
-from btclust.methods.blend import lead, plain_score, plain_terms, without_weakest
-from btclust.methods.mixture import log_joint
-from btclust.methods.reasons import surprise
-from btclust.methods.sweeps import Fit, Sample
+from btclust.methods.mixture import assignment as judge
+from btclust.methods.mixture import sampling as sample
+from btclust.methods.mixture.likelihood import lead, plain_score, plain_terms, without_weakest
+from btclust.methods.mixture.mixture import log_joint
+from btclust.methods.mixture.reasons import surprise
+from btclust.methods.mixture.sweeps import Fit, Sample
 
 
 def same(first, second):

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 from btclust import BoolTensor, cluster, decompose, load, mixture, planted, save, select, summary
-from btclust.io import models
-from btclust.io.models import is_model, model_bytes, read_model
+from btclust.io.models import archive as models
+from btclust.io.models.archive import is_model, model_bytes, read_model
 from btclust.io.writing import write_together
 from btclust.paper.preliminaries import TOY_NAMES, boolean_cp, toy_flights
 

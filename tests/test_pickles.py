@@ -1,4 +1,4 @@
-"""Objects pickled by the first release open whole, and still work. Never write the file anew."""
+"""Objects pickled by each release open whole, and still work. Never write the files anew."""
 
 import pickle
 from pathlib import Path
@@ -48,3 +48,33 @@ def test_planted_data(old):
     fresh = btclust.planted((6, 7, 8), 2)
     assert type(old["planted"]) is type(fresh)
     assert np.array_equal(old["planted"].X.coords(), fresh.X.coords())
+
+
+@pytest.fixture(scope="module")
+def second():
+    return pickle.loads(Path(__file__).with_name("pickles_version_2.pkl").read_bytes())
+
+
+@pytest.mark.parametrize("layout", ["bitset", "sparse"])
+def test_tensors_and_results_of_the_second_release(second, layout):
+    X = second[layout]
+    assert (X.to_dense() == toy_flights()).all()
+    assert btclust.cluster(X, 2).error == second["clustering"].apply(X).error == 14
+    assert second["decomposition"].apply(X).error == second["decomposition"].error == 5
+    assert second["chosen_decomposition"].apply(X).error == second["chosen_decomposition"].error
+    assert second["selection"].best.error == 4
+    assert second["mixture"].predict(X).tolist() == FLEETS
+
+
+@pytest.mark.parametrize("name", ["mixture", "chosen_mixture", "decomposition", "clustering"])
+def test_results_of_the_second_release_can_be_shown_and_saved(second, name, tmp_path):
+    result = second[name]
+    assert result.mode_names[0] in str(btclust.summary(result))
+    btclust.save(result, tmp_path / "model.npz")
+    assert btclust.load(tmp_path / "model.npz").to_frame().equals(result.to_frame())
+
+
+def test_estimators_of_the_second_release(second):
+    assert second["estimator"].predict(second["slices"]).tolist() == FLEETS
+    assert second["mixture_estimator"].predict_proba(second["sparse"]).argmax(axis=1).tolist() == FLEETS
+    assert second["unfitted"].fit_predict(second["bitset"]).tolist() == FLEETS

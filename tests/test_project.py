@@ -15,7 +15,19 @@ import btclust
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
-LAYERS = ["paper", "core", "methods", "io", "datasets", "views", "distributed", "experiments", "estimator", "cli"]
+LAYERS = [
+    "former_homes",
+    "paper",
+    "core",
+    "methods",
+    "io",
+    "datasets",
+    "views",
+    "distributed",
+    "experiments",
+    "estimator",
+    "cli",
+]
 COURSE = [ROOT / path for path in re.findall(r"- (nbs/(?!internals)[\w/]+\.ipynb)", (ROOT / "_quarto.yml").read_text())]
 
 
@@ -108,7 +120,7 @@ def test_imports_follow_the_layers(trees):
     own = [(name, module) for name, module in imports if module.startswith("btclust")]
     assert [(name, module) for name, module in own if level(module) > level(name)] == []
     assert not any(module.startswith(("nbdev", "fastcore")) for _, module in imports)
-    in_paper = {module.split(".")[0] for name, module in imports if level(name) == 0}
+    in_paper = {module.split(".")[0] for name, module in imports if name.startswith("btclust/paper")}
     assert in_paper - sys.stdlib_module_names == {"numpy", "btclust"}
 
 

@@ -65,7 +65,7 @@ def test_the_plain_versions_give_the_same_blocks(shape):
 
 def test_batches_change_nothing(monkeypatch):
     M = half_full(9, 12, 0.3, np.random.default_rng(2))
-    monkeypatch.setattr("btclust.methods.ptas.BATCH_COUNTS", 200)
+    monkeypatch.setattr("btclust.methods.saboteur.ptas.BATCH_COUNTS", 200)
     np.testing.assert_equal(rank1_ptas(M, 0.4), paper.rank1_ptas(M, 0.4))
 
 

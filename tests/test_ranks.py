@@ -13,8 +13,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, load, save, select
 from btclust.datasets import real as datasets
-from btclust.methods.mdl import number_bits
-from btclust.methods.ranks import grow
+from btclust.methods.ranks.ranks import grow
+from btclust.methods.selection.description_length import number_bits
 from btclust.paper.preliminaries import boolean_tucker
 from btclust.views.tables import as_json
 

@@ -13,8 +13,8 @@ from btclust import BoolTensor, cluster, flights, planted, saboteur
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.core.tensor import store_of
-from btclust.methods.pool import Pool, distinct
-from btclust.methods.swaps import Choice, followers_and_gains
+from btclust.methods.search.pool import Pool, distinct
+from btclust.methods.search.swaps import Choice, followers_and_gains
 
 SETTINGS = [
     *({"additive": noise} for noise in (0, 0.3, 0.4, 0.5)),

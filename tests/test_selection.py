@@ -11,9 +11,9 @@ from sklearn.metrics import adjusted_rand_score
 from btclust import BoolTensor, cluster, description_length, paper, planted, saboteur, select
 from btclust.core.counting import Prices
 from btclust.datasets import real as datasets
-from btclust.methods import selection
-from btclust.methods.selection import sweep_k, sweep_weight
-from btclust.methods.trials import METHODS
+from btclust.methods.selection import selection
+from btclust.methods.selection.model_search import METHODS
+from btclust.methods.selection.selection import sweep_k, sweep_weight
 
 
 def test_the_check_value():

@@ -22,7 +22,7 @@ import btclust
 from btclust import BoolTensor, Mixture, cluster, decompose, mixture, planted, saboteur, select, summary, write_folder
 from btclust.core.clustering import clustering_of
 from btclust.core.counting import Blocks, Prices, Sets
-from btclust.io.models import read_model
+from btclust.io.models.archive import read_model
 from btclust.views.census import Census
 from btclust.views.findings import findings_of, result_of
 from btclust.views.folder import FILES, check_folder

@@ -69,8 +69,8 @@ def _unseen(model: "Model", X: "BoolTensor") -> Iterator[str]:
 # %% ../../nbs/internals/cli/predicting.ipynb #f9d53fbe
 def predict_command(args: Namespace) -> str:
     from btclust.core.names import printable
-    from btclust.io.models import read_model
-    from btclust.methods.mixture import Mixture
+    from btclust.io.models.archive import read_model
+    from btclust.methods.mixture.mixture import Mixture
     from btclust.views.tables import as_json, clusters_csv
 
     path = Path(args.model, "model.npz") if Path(args.model).is_dir() else Path(args.model)

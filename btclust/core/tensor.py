@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from btclust.core import BUILDERS
-from btclust.core.bits import pack, words_for
-from btclust.core.bitset import Bitset
+from btclust.core.bitset.bits import pack, words_for
+from btclust.core.bitset.layout import Bitset
 from btclust.core.counting import Layout, check_indices
 from btclust.core.frames import frame_coords
 from btclust.core.inputs import (
@@ -35,7 +35,7 @@ from btclust.core.inputs import (
 )
 from btclust.core.kernels import Bools, Ints
 from btclust.core.names import html_cell, html_table, printable
-from btclust.core.sparse import Sparse
+from btclust.core.sparse.layout import Sparse
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,9 +19,9 @@ from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.sizeof import sizeof
 
-from btclust.core.bitset import Bitset
+from btclust.core.bitset.layout import Bitset
 from btclust.core.counting import Sets
-from btclust.core.sparse import Sparse
+from btclust.core.sparse.layout import Sparse
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e936ab8f
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:

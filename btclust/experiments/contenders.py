@@ -31,7 +31,7 @@ from btclust.experiments.baselines.scoring import (
 )
 from btclust.experiments.baselines.walk_n_merge import walk_n_merge
 from btclust.experiments.tables import Row
-from btclust.methods.decompose import Decomposition
+from btclust.methods.cp.decompose import Decomposition
 from btclust.views.sketch import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY
 
 # %% ../../nbs/internals/experiments/contenders.ipynb #b4b04d95

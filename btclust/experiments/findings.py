@@ -16,7 +16,7 @@ from btclust.core.clustering import Clustering, names_of
 from btclust.core.tensor import BoolTensor
 from btclust.datasets.real import Setting
 from btclust.experiments.tables import Job, Row
-from btclust.methods.selection import select
+from btclust.methods.selection.selection import select
 
 # %% ../../nbs/internals/experiments/findings.ipynb #0e965784
 _SELECT_METHODS = {"saboteur": "saboteur", "cluster": "search"}

@@ -21,7 +21,7 @@ from btclust.datasets.real import Setting
 from btclust.experiments.contenders import CLUSTERINGS
 from btclust.experiments.metrics import matched_kappa, shared_information
 from btclust.experiments.tables import Job, Row
-from btclust.methods.hypercube import Segmentation, hypercube
+from btclust.methods.saboteur.hypercube import Segmentation, hypercube
 
 # %% ../../nbs/internals/experiments/generalisation.ipynb #ec89dc1b
 LEARNERS: dict[str, Callable[[BoolTensor, int, int], Any]] = {

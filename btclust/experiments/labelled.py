@@ -26,8 +26,8 @@ from btclust.datasets.planted import planted
 from btclust.datasets.real import Setting
 from btclust.experiments.baselines.cp_apr import cp_apr
 from btclust.experiments.tables import Job, Row
-from btclust.methods.mixture import mixture
-from btclust.methods.selection import cluster
+from btclust.methods.mixture.mixture import mixture
+from btclust.methods.selection.selection import cluster
 
 # %% ../../nbs/internals/experiments/labelled.ipynb #65c73b71
 def slices_by_cells(X: BoolTensor) -> csr_matrix:

@@ -17,11 +17,11 @@ from btclust.core.tensor import BoolTensor
 from btclust.datasets.real import Setting
 from btclust.experiments.generalisation import split_slices
 from btclust.experiments.tables import Job, Row
-from btclust.methods.hypercube import majority_updates
-from btclust.methods.mdl import description_length
-from btclust.methods.ranks import grow
-from btclust.methods.saboteur import members_of
-from btclust.methods.selection import cluster
+from btclust.methods.ranks.ranks import grow
+from btclust.methods.saboteur.hypercube import majority_updates
+from btclust.methods.saboteur.saboteur import members_of
+from btclust.methods.selection.description_length import description_length
+from btclust.methods.selection.selection import cluster
 
 # %% ../../nbs/internals/experiments/regularisation.ipynb #1bfddf05
 def rank_rows(train: BoolTensor, test: BoolTensor, k: int, top: int, seed: int) -> Iterator[Row]:

@@ -17,9 +17,9 @@ from btclust.core.clustering import Clustering
 from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.results import blocks_of
-from btclust.methods.decompose import Decomposition
-from btclust.methods.mixture import Mixture
-from btclust.methods.selection import Selection
+from btclust.methods.cp.decompose import Decomposition
+from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.selection.selection import Selection
 from btclust.views.census import Census, strongest_first
 from btclust.views.wording import amount, percent, times
 

@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from btclust.io.models import is_model, model_bytes
+from btclust.io.models.archive import is_model, model_bytes
 from btclust.io.writing import check_target, write_together
 from btclust.views.census import Census
 from btclust.views.findings import Fit, findings_of, result_of

@@ -14,10 +14,10 @@ import numpy as np
 
 from btclust.core.clustering import Clustering
 from btclust.io.options import ON_COMMAND_LINE, counted, spell
-from btclust.methods.decompose import Decomposition
-from btclust.methods.mdl import description_length, empty_length
-from btclust.methods.mixture import Mixture
-from btclust.methods.selection import Point, Selection
+from btclust.methods.cp.decompose import Decomposition
+from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.selection.description_length import description_length, empty_length
+from btclust.methods.selection.selection import Point, Selection
 from btclust.views.findings import Fit, result_of
 from btclust.views.wording import amount, modes_shown, percent
 

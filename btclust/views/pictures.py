@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from btclust.core.kernels import Bools, Ints
 from btclust.core.sets import Sets
-from btclust.methods.mixture import Mixture
+from btclust.methods.mixture.mixture import Mixture
 from btclust.views.census import Census, positions_in, strongest_first
 from btclust.views.findings import Finding, Model
 from btclust.views.wording import modes_shown, shown

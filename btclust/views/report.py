@@ -18,7 +18,7 @@ from matplotlib.image import imsave
 
 from btclust.core.names import printable
 from btclust.io.options import counted
-from btclust.methods.mixture import Mixture
+from btclust.methods.mixture.mixture import Mixture
 from btclust.views.census import Census
 from btclust.views.findings import Finding, Fit, in_listed_order, result_of
 from btclust.views.overview import change, curve_of, overview_of

@@ -18,8 +18,8 @@ import numpy as np
 
 from btclust.core.kernels import Ints
 from btclust.core.results import changed
-from btclust.methods.decompose import Decomposition
-from btclust.methods.mixture import Mixture
+from btclust.methods.cp.decompose import Decomposition
+from btclust.methods.mixture.mixture import Mixture
 from btclust.views.findings import Finding, Fit, Model, findings_of, in_listed_order, result_of
 from btclust.views.wording import written
 

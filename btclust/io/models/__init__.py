@@ -1,0 +1,1 @@
+"""Saved results: the model file and its checks."""

@@ -1,0 +1,1 @@
+"""Boolean CP decomposition, behind `decompose`."""

@@ -1,0 +1,1 @@
+"""Centroids of several blocks."""
