@@ -17,7 +17,8 @@ from collections.abc import Sequence
 from contextvars import Context
 
 from btclust.cli.arguments import parser
-from btclust.cli.commands import demo_command, fit_command
+from btclust.cli.commands import fit_command
+from btclust.cli.demo import demo_command
 from btclust.cli.predicting import predict_command
 from btclust.cli.running import tell, tidying_up
 from btclust.io.options import ON_COMMAND_LINE
