@@ -21,13 +21,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from btclust.core.clustering import Clustering, overlaps_with
 from btclust.core.counting import Prices
-from btclust.core.inputs import check_count
 from btclust.core.kernels import Ints
 from btclust.core.names import texts
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, store_of
 from btclust.methods.mixture.mixture import Mixture, log_joint, mixture
 from btclust.methods.selection.model_search import METHODS
 from btclust.methods.selection.selection import select
+from btclust.paper.checks import check_count
 
 # %% ../nbs/internals/estimator.ipynb #96bf9bc8
 @dataclass(frozen=True, repr=False, slots=True)

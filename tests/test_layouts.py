@@ -11,7 +11,8 @@ import reference
 from btclust import BoolTensor, saboteur
 from btclust.core.assignment import NOTHING, assign
 from btclust.core.bitset import layout as bitset
-from btclust.core.counting import Counts, Prices, Sets, plain_tally
+from btclust.core.counting import Prices, plain_tally
+from btclust.core.sets import Counts, Sets
 from btclust.core.sparse.layout import Sparse
 from btclust.core.tensor import build_layout, store_of
 from btclust.methods.saboteur.rank1 import slice_blocks
@@ -223,13 +224,13 @@ def test_every_job_shared_between_threads(monkeypatch, layout):
 def test_gains_that_cannot_fit_are_refused():
     full = SimpleNamespace(shape=(10**4, 10**4, 100), ones=np.full(100, 10**8))
     with pytest.raises(ValueError, match=r"weight 999999\.999.*10,000,000,000 ones.*overflow"):
-        Prices.of(999999.999).check(full)
-    Prices.of(10**6).check(full)
-    Prices.of(900000.001).check(full)  # its gains come to 9.0e18, of the 9.2e18 that fit
+        full.check_overflow(Prices.of(999999.999))
+    full.check_overflow(Prices.of(10**6))
+    full.check_overflow(Prices.of(900000.001))  # its gains come to 9.0e18, of the 9.2e18 that fit
 
 
 def test_a_huge_sparse_shape_is_no_reason_to_refuse():
     X = BoolTensor.from_coords([[0, 0, 0], [0, 1, 0], [5, 5, 1]], (2**26, 2**26, 2**11))
     assert saboteur(X, 2, weight=999999.999, samples=[[0, 1]]).missed == 0
     with pytest.raises(ValueError, match="overflow"):
-        Prices.of(999999.999).check(store_of(X), largest=2**52)
+        store_of(X).check_overflow(Prices.of(999999.999), largest=2**52)

@@ -13,7 +13,8 @@ import pytest
 import sparse
 
 from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted, read, saboteur
-from btclust.core.counting import Counts, Prices, Sets, plain_tally
+from btclust.core.counting import Prices, plain_tally
+from btclust.core.sets import Counts, Sets
 from btclust.core.tensor import store_of
 from btclust.distributed import chunks, partitions, sums
 from btclust.distributed.files import read_on_workers

@@ -21,7 +21,8 @@ from matplotlib.figure import Figure
 import btclust
 from btclust import BoolTensor, Mixture, cluster, decompose, mixture, planted, saboteur, select, summary, write_folder
 from btclust.core.clustering import clustering_of
-from btclust.core.counting import Blocks, Prices, Sets
+from btclust.core.counting import Prices
+from btclust.core.sets import Blocks, Sets
 from btclust.io.models.archive import read_model
 from btclust.views.census import Census
 from btclust.views.findings import findings_of, result_of

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Counts, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, leaf_kernel
+from btclust.core.sets import Counts
 
 # %% ../../nbs/internals/core/assignment.ipynb #83195871
 class Standings(NamedTuple):

@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from btclust.core.assignment import assign, totals
-from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.inputs import Names
 from btclust.core.kernels import Bools, Ints
+from btclust.core.layout import Layout
 from btclust.core.results import CountedResult, blocks_in, blocks_of, factors, names_of, on_slices
+from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, store_of
 
 if TYPE_CHECKING:
@@ -155,5 +157,5 @@ def overlaps_with(result: Clustering, X_new: Any) -> tuple[BoolTensor, Counts]:
     """`X_new` with its slices last, and their overlaps with the model's centroids."""
     tensor, blocks = blocks_in(result, X_new)
     store = store_of(tensor)
-    Prices.of(result.weight).check(store, largest=int(result.sizes.max(initial=0)))
+    store.check_overflow(Prices.of(result.weight), largest=int(result.sizes.max(initial=0)))
     return tensor, centroid_overlaps(store, blocks, result.owners, result.k)

@@ -6,8 +6,6 @@
 __all__ = []
 
 # %% ../../nbs/core/02_counting.ipynb #d4cac041
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
 from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple, Self
@@ -15,7 +13,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from btclust.core.kernels import Bools, Ints
-from btclust.core.sets import Blocks, Counts, Sets, starts_of
+from btclust.core.sets import Sets
 
 # %% ../../nbs/core/02_counting.ipynb #86647e0c
 class Prices(NamedTuple):
@@ -41,118 +39,9 @@ class Prices(NamedTuple):
         """The fewest ones that make it worth covering so many cells."""
         return self.charge * cells // self.reward + 1
 
-    def check(self, store: "Layout", largest: int | None = None) -> None:
-        """Refuse gains that could overflow, for blocks of `largest` cells or fitted ones."""
-        n, m, l = map(int, store.shape)
-        ones = int(store.ones.sum())
-        if largest is None:  # a fitted block has a one in each line, and gains on some slice
-            fullest = int(store.ones.max(initial=0))
-            largest = min(n * m, ones**2, self.reward * fullest // self.charge)
-        if self.reward * ones + self.charge * int(largest) * l >= 2**63:
-            raise ValueError(
-                f"at weight {self.weight}, the gains of {ones:,} ones in {n:,} x {m:,} x {l:,} "
-                "cells could overflow 64 bits: use a smaller weight, or one with fewer decimals"
-            )
-
 # %% ../../nbs/core/02_counting.ipynb #2fd23e60
 def plain_tally(dense: Bools, axis: int, first: Sets, second: Sets) -> Ints:
     """The tally of a dense n x m x l array, as a table with a row for each pair of sets."""
     moved = np.moveaxis(dense, axis, 2)
     pairs = [np.ix_(first[p], second[p]) for p in range(len(first))]
     return np.array([moved[pair].sum(axis=(0, 1)) for pair in pairs])
-
-# %% ../../nbs/core/02_counting.ipynb #2767035d
-OTHER_MODES = ((1, 2), (0, 2), (0, 1))  # for each axis
-CHUNK = 2**22  # about so many ones are listed at a time
-_FEW = 4096  # for fewer indices `argmax` is quicker than `max`, but it may copy them
-
-
-def check_indices(indices: Ints, size: int, what: str) -> None:
-    """Refuse indices that are not from 0 to `size` - 1."""
-    # Seen as unsigned, a negative index is a huge one, so one pass finds both faults.
-    if indices.dtype == np.int32:
-        unsigned: Any = indices.view(np.uint32)
-    else:
-        unsigned = np.asarray(indices, np.int64).view(np.uint64)
-    if indices.size == 0:
-        return
-    largest = unsigned.item(unsigned.argmax()) if indices.size < _FEW else unsigned.max()
-    if largest >= size:
-        culprit = indices.min() if indices.min() < 0 else indices.max()
-        raise ValueError(f"{what} {culprit} is out of bounds: it must be from 0 to {size - 1}")
-
-# %% ../../nbs/core/02_counting.ipynb #7190eed5
-class Questions(ABC):
-    """What the methods may ask of an n x m x l tensor."""
-
-    shape: tuple[int, int, int]
-    ones: Ints  # of each slice
-
-    def tally(self, axis: int, first: Sets, second: Sets, least: Ints | int = 1) -> Counts:
-        """The ones at each index of `axis`, within `first[p]` x `second[p]` of the other modes.
-
-        A single set pairs with every set of the other list. Zeros, and counts below `least[p]`,
-        are left out.
-        """
-        pairs = len(second) if len(first) == 1 else len(first)
-        if len(second) not in (1, pairs):
-            lengths = f"{len(first)} and {len(second)}"
-            raise ValueError(f"a tally takes pairs of sets, got {lengths} sets")
-        one, other = OTHER_MODES[axis]
-        check_indices(first.items, self.shape[one], "index")
-        check_indices(second.items, self.shape[other], "index")
-        if pairs == 0:
-            return Counts(starts_of([]), *np.empty((2, 0), np.int64))
-        bars = np.empty(pairs, np.int64)
-        bars[:] = np.maximum(least, 1)
-        return self._tally(axis, first, second, bars)
-
-    def best_lines(self, slices: Ints, prices: Prices) -> Ints:
-        """Each slice's first row (column, if n > m) whose block gains most; 0 if it is empty."""
-        check_indices(slices, self.shape[2], "slice")
-        return self._best_lines(np.array(slices, dtype=np.int64), prices)
-
-    @abstractmethod
-    def chunks(self) -> Iterator[Ints]:
-        """The coordinates of the ones, in (ones, 3) arrays, sorted by slice, row and column."""
-
-    @abstractmethod
-    def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts: ...
-
-    @abstractmethod
-    def _best_lines(self, slices: Ints, prices: Prices) -> Ints: ...
-
-# %% ../../nbs/core/02_counting.ipynb #c0943a60
-class Layout(Questions):
-    """A way to store the ones."""
-
-    name: str
-
-    def overlaps(self, blocks: Blocks) -> Counts:
-        """The ones of each slice inside each block."""
-        return self.tally(2, blocks.rows, blocks.columns)
-
-    def line_ones(self, axis: int) -> Counts:
-        """One set: the rows (axis 0) or columns (1) that hold ones, in order, and how many."""
-        known = vars(self).setdefault("_known_lines", {})
-        if axis not in known:
-            known[axis] = self._line_ones(axis)
-        return known[axis]
-
-    def _line_ones(self, axis: int) -> Counts:
-        first, second = (Sets.everything(self.shape[mode]) for mode in OTHER_MODES[axis])
-        found = self.tally(axis, first, second)
-        order = found.items.argsort()
-        return Counts(found.starts, found.items[order], found.counts[order])
-
-    def map_parts(self, job: Callable[["Layout", int], Any]) -> list[Any]:
-        """`job(part, first_slice)` for each in-memory layout that holds a range of the slices."""
-        return [job(self, 0)]
-
-    def transposed(self, order: tuple[int, int, int]) -> "Layout | None":
-        """This tensor with its modes in another order, if there is a short cut to it."""
-        return None
-
-    def majorities(self, members: Sets, least: Ints) -> "Layout | None":
-        """A slice c of the cells that `least[c]` of `members[c]` hold, if there is a short cut."""
-        return None

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.inputs import is_integer, library_of
+from btclust.core.inputs import library_of
 from btclust.core.kernels import Ints
 from btclust.core.names import name_text
+from btclust.paper.checks import is_integer
 
 # %% ../../nbs/internals/core/frames.ipynb #77fe6ef1
 def _columns_called(labels: list[str], mode: Any) -> list[int]:

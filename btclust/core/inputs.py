@@ -15,10 +15,6 @@ from numpy.typing import NDArray
 from btclust.core.kernels import Ints
 from btclust.core.names import texts
 from btclust.paper.checks import as_array, check_unmasked, is_integer
-from btclust.paper.checks import check_count as check_count
-from btclust.paper.checks import check_integers as check_integers
-from btclust.paper.checks import check_k as check_k
-from btclust.paper.checks import generator as generator
 
 # %% ../../nbs/internals/core/inputs.ipynb #3083c78c
 MAX_SIDE = 10**8

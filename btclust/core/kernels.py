@@ -18,8 +18,9 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import extending
-from numba.core import caching, event, serialize
+from numba.core import caching, cgutils, event, serialize
 from numba.core.typing import templates
 from numpy.typing import NDArray
 
@@ -105,10 +106,25 @@ def group(keys: Ints, size: int) -> tuple[Ints, Ints]:
     _fill_groups(keys, starts, order)
     return starts[:-1], order
 
-# %% ../../nbs/internals/core/kernels.ipynb #d0bff292
+# %% ../../nbs/internals/core/kernels.ipynb #48da05dd
 intrinsic: Any = extending.intrinsic  # callers leave out its first argument, which mypy cannot know
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """In a kernel: start to fetch `array[index]` into the processor's cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        to_read, into_level_2, as_data = map(cgutils.int32_t, (0, 2, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, into_level_2, as_data])
+
+    return numba.void(array, numba.int64), emit
+
+# %% ../../nbs/internals/core/kernels.ipynb #d0bff292
 @intrinsic
 def next_job(_: Any, ticket: Any) -> Any:
     """In a kernel: the number in `ticket[0]`, which goes up by one."""

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.counting import Blocks, Sets, starts_of
 from btclust.core.inputs import Names, Shape
 from btclust.core.kernels import Ints
 from btclust.core.names import NAMES_IN_A_CELL, first_few, html_cell, html_table, places_of, printable
+from btclust.core.sets import Blocks, Sets, starts_of
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, transposed
 
 if TYPE_CHECKING:

@@ -18,24 +18,22 @@ from numpy.typing import ArrayLike, NDArray
 from btclust.core import BUILDERS
 from btclust.core.bitset.bits import pack, words_for
 from btclust.core.bitset.layout import Bitset
-from btclust.core.counting import Layout, check_indices
 from btclust.core.frames import frame_coords
 from btclust.core.inputs import (
     Names,
     Shape,
-    as_array,
-    check_integers,
     check_names,
     check_shape,
     dense_cells,
-    is_integer,
     labelled_parts,
     library_of,
     sparse_coords,
 )
 from btclust.core.kernels import Bools, Ints
+from btclust.core.layout import Layout, check_indices
 from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sparse.layout import Sparse
+from btclust.paper.checks import as_array, check_integers, is_integer
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.inputs import check_k, check_shape, generator
+from btclust.core.inputs import check_shape
 from btclust.core.kernels import Bools, Ints
 from btclust.core.tensor import BoolTensor, build_layout, layout_for
+from btclust.paper.checks import check_k, generator
 
 # %% ../../nbs/internals/datasets/planted.ipynb #a8e81881
 def _noisy(cells: Ints, size: int, removed: int, added: int, rng: np.random.Generator) -> Ints:

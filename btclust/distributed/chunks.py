@@ -15,9 +15,9 @@ import pandas as pd
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from btclust.core.counting import Layout
 from btclust.core.frames import column_codes, mode_columns
 from btclust.core.inputs import check_not_triples, check_shape
+from btclust.core.layout import Layout
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.distributed.dealing import Chunk, as_chunk, chunk_of, ranges
 from btclust.distributed.partitions import Partitioned, dealt

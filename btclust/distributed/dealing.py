@@ -16,9 +16,10 @@ import numpy as np
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from btclust.core.counting import Counts, Layout
 from btclust.core.inputs import Shape
 from btclust.core.kernels import Ints, group
+from btclust.core.layout import Layout
+from btclust.core.sets import Counts
 from btclust.core.tensor import build_layout, layout_for
 from btclust.distributed.sums import added
 from btclust.distributed.tasks import in_turn, reduced, task, worker_threads

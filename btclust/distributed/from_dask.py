@@ -14,8 +14,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
-from btclust.core.inputs import check_count, library_of
+from btclust.core.inputs import library_of
 from btclust.core.tensor import BoolTensor
+from btclust.paper.checks import check_count
 
 # %% ../../nbs/internals/distributed/from_dask.ipynb #178c0568
 def from_dask(

@@ -15,9 +15,11 @@ import numpy as np
 from dask.base import get_scheduler
 from dask.delayed import Delayed
 
-from btclust.core.counting import Counts, Layout, Prices, Sets, starts_of
+from btclust.core.counting import Prices
 from btclust.core.inputs import Shape
 from btclust.core.kernels import Ints
+from btclust.core.layout import Layout
+from btclust.core.sets import Counts, Sets, starts_of
 from btclust.distributed.dealing import chunk_of, deal
 from btclust.distributed.sums import Brief, end_to_end, summed, tally_of
 from btclust.distributed.tasks import client_of, shared, task

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
-from btclust.core.counting import Counts, Layout, Sets, starts_of
 from btclust.core.kernels import Bools, Ints
+from btclust.core.layout import Layout
+from btclust.core.sets import Counts, Sets, starts_of
 from btclust.distributed.tasks import reduced, shared, task
 
 # %% ../../nbs/internals/distributed/sums.ipynb #b3aad9dd

@@ -20,7 +20,7 @@ from dask.delayed import Delayed
 from dask.sizeof import sizeof
 
 from btclust.core.bitset.layout import Bitset
-from btclust.core.counting import Sets
+from btclust.core.sets import Sets
 from btclust.core.sparse.layout import Sparse
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e936ab8f

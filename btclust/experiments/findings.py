@@ -12,7 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from btclust.core.clustering import Clustering, names_of
+from btclust.core.clustering import Clustering
+from btclust.core.results import names_of
 from btclust.core.tensor import BoolTensor
 from btclust.datasets.real import Setting
 from btclust.experiments.tables import Job, Row

@@ -20,13 +20,14 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.inputs import MAX_SIDE, check_cells, check_integers
+from btclust.core.inputs import MAX_SIDE, check_cells
 from btclust.io.columns import Coded
 from btclust.io.doubts import counts_as_one, too_small, value_doubts
 from btclust.io.encodings import as_utf8
 from btclust.io.events import Events
 from btclust.io.options import Options, counted, listed, numbered, position_of, quoted, spell
 from btclust.io.sources import Source
+from btclust.paper.checks import check_integers
 
 # %% ../../nbs/internals/io/formats.ipynb #59496d5d
 @dataclass(frozen=True)

@@ -16,11 +16,11 @@ from matplotlib.axis import Axis
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from btclust.core.inputs import check_count
 from btclust.core.results import blocks_of
 from btclust.methods.cp.decompose import Decomposition
 from btclust.methods.mixture.mixture import Mixture
 from btclust.methods.selection.selection import Point, Selection
+from btclust.paper.checks import check_count
 from btclust.views.census import Census
 from btclust.views.findings import Block, Finding, Fit, Model, findings_of, result_of
 from btclust.views.overview import curve_of

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from btclust.core.bitset.bits import Words, unpack, words_for
-from btclust.core.bitset.popcount import LANES, load, popcount, prefetch, spread, store, total
+from btclust.core.bitset.popcount import LANES, load, popcount, spread, store, total
 from btclust.core.bitset.pruning import fill_ceilings
-from btclust.core.counting import CHUNK, Layout, Prices, check_indices
-from btclust.core.kernels import Ints, batches, leaf_kernel, next_job, share, subroutine, threads_for
+from btclust.core.counting import Prices
+from btclust.core.kernels import Ints, batches, leaf_kernel, next_job, prefetch, share, subroutine, threads_for
+from btclust.core.layout import CHUNK, Layout, check_indices
 from btclust.core.sets import Counts, Sets
 
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #88d798fd

@@ -65,16 +65,6 @@ def store(_: Any, array: Any, start: Any, value: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_: Any, array: Any, start: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        to_read, into_level_2, as_data = _INT(0), _INT(2), _INT(1)
-        address = _address(context, builder, signature, arguments)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, into_level_2, as_data)
-
-    return types.void(array, types.int64), emit
-
-
-@intrinsic
 def spread(_: Any, word: Any) -> Any:
     return _lanes(types.uint64), lambda _, builder, __, arguments: _repeat(builder, arguments[0])
 

@@ -9,8 +9,7 @@ __all__ = []
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.bitset.popcount import prefetch
-from btclust.core.kernels import Ints, leaf_kernel
+from btclust.core.kernels import Ints, leaf_kernel, prefetch
 
 # %% ../../../nbs/internals/core/sparse/indexes.ipynb #6304c45e
 _DIGIT = 10  # in bits: the places being written to then all stay in the cache

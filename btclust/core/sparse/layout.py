@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.counting import CHUNK, OTHER_MODES, Layout, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, batches, in_threads, leaf_kernel, next_job, share, subroutine
+from btclust.core.layout import CHUNK, OTHER_MODES, Layout
 from btclust.core.sets import Counts, Sets
 from btclust.core.sparse.hubs import best_rows
 from btclust.core.sparse.indexes import Coordinates, by_slice, dealt

@@ -19,9 +19,11 @@ from zipfile import ZipFile
 import numpy as np
 
 from btclust.core.assignment import totals
-from btclust.core.counting import Prices, Sets, check_indices
-from btclust.core.inputs import MAX_SIDE, check_count, check_names, check_shape
+from btclust.core.counting import Prices
+from btclust.core.inputs import MAX_SIDE, check_names, check_shape
+from btclust.core.layout import check_indices
 from btclust.core.results import Factor, Result, blocks_of, factor_of
+from btclust.core.sets import Sets
 from btclust.io.models.arrays import (
     Specification,
     factor_arrays,
@@ -32,6 +34,7 @@ from btclust.io.models.arrays import (
     read_names,
 )
 from btclust.io.writing import write_together
+from btclust.paper.checks import check_count
 
 # %% ../../../nbs/internals/io/models/archive.ipynb #ff40e2dd
 _PER_SLICE: Specification = {"ones": ("<i8", "l"), "covered": ("<i8", "l")}

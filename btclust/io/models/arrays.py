@@ -19,10 +19,11 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.counting import Sets, check_indices
-from btclust.core.inputs import is_integer
+from btclust.core.layout import check_indices
 from btclust.core.names import texts
 from btclust.core.results import Factor
+from btclust.core.sets import Sets
+from btclust.paper.checks import is_integer
 
 # %% ../../../nbs/internals/io/models/arrays.ipynb #4b74d7f2
 _ARRAY_KINDS = "biufcmMS"  # numbers, times and bytes: never objects

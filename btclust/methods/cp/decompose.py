@@ -17,9 +17,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from btclust.core.assignment import assign, totals
-from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
-from btclust.core.inputs import Names, Shape, check_count, generator
+from btclust.core.counting import Prices
+from btclust.core.inputs import Names, Shape
 from btclust.core.kernels import Bools, Ints, progress
+from btclust.core.layout import Layout
 from btclust.core.results import (
     CountedResult,
     SamePlaces,
@@ -31,6 +32,7 @@ from btclust.core.results import (
     names_of,
     on_slices,
 )
+from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.cp.local_search import Problem, alternate, improve
 from btclust.methods.cp.uncovered_counts import NO_BLOCKS, Model, Sides, as_factors, by_line, joined, taken, union_of
@@ -39,6 +41,7 @@ from btclust.methods.saboteur.saboteur import members_of
 from btclust.methods.selection.description_length import cp_length, description_length
 from btclust.methods.selection.model_search import checked, is_auto
 from btclust.methods.selection.selection import SLIGHT, Point, cluster, sweep_k, sweep_weight
+from btclust.paper.checks import check_count, generator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,7 +136,7 @@ def _slice_fields(store: Layout, prices: Prices, blocks: Blocks, places: list[An
     if len(used):
         rectangles = taken([blocks.rows, blocks.columns], used)
         patches = union_of(rectangles, as_factors(rectangles, [len(mode) for mode in places]))
-        prices.check(store, largest=int(patches.sizes.sum()))
+        store.check_overflow(prices, largest=int(patches.sizes.sum()))
         slices, table = by_line(_overlaps(store, patches.sides, places))
         overlaps = _overlaps(store, rectangles, places)
         best_single = assign(overlaps, blocks.sizes[used], prices, l).labels[slices, None] == np.arange(len(used))
@@ -186,7 +189,7 @@ class _Sweep:
 
     def length_at(self, weight: float, k: int) -> float:
         prices = Prices.of(weight)
-        prices.check(self.store)
+        self.store.check_overflow(prices)
         known = [key for key in self.sides if key[0] == weight and key[1] <= k]
         start = self.sides[max(known)] if known else NO_BLOCKS
         model = improve(Problem(self.store, prices, k, self.rng), start, patience=1, slight=_ROUGH)

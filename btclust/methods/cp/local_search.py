@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Layout, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, progress
+from btclust.core.layout import Layout
+from btclust.core.sets import Sets
 from btclust.methods.cp.uncovered_counts import (
     Model,
     Sides,

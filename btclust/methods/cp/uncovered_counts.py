@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Counts, Layout, Prices, Sets, starts_of
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, batches, leaf_kernel, subroutine
+from btclust.core.layout import Layout
+from btclust.core.sets import Counts, Sets, starts_of
 from btclust.methods.ranks.overlaps import choose, split
 
 # %% ../../../nbs/internals/methods/cp/uncovered_counts.ipynb #d0e7c4c7

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Layout
 from btclust.core.kernels import Ints
+from btclust.core.layout import Layout
 from btclust.core.sets import Blocks, Counts
 from btclust.methods.mixture.likelihood import Floats
 from btclust.methods.mixture.sampling import BATCH, SIDE, scrambled, slice_starts, whole_slices

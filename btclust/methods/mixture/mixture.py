@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from btclust.core.counting import Layout, check_indices
-from btclust.core.inputs import Names, check_k, generator
+from btclust.core.inputs import Names
 from btclust.core.kernels import Bools, Ints, progress
+from btclust.core.layout import Layout, check_indices
 from btclust.core.results import Result, SamePlaces, aligned, blocks_of, factors, names_of, on_slices
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, store_of, transposed
 from btclust.methods.mixture.assignment import Judge, Model, cell_counts, certainty, probabilities
@@ -22,6 +22,7 @@ from btclust.methods.mixture.fitting import best_fit, choose_k
 from btclust.methods.mixture.likelihood import TERMS, Floats
 from btclust.methods.mixture.reasons import Reason, best_blocks, reasons_of
 from btclust.methods.mixture.sampling import sample_of, sampling_rule
+from btclust.paper.checks import check_k, generator
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,8 +12,8 @@ from functools import partial
 
 import numpy as np
 
-from btclust.core.counting import Layout
 from btclust.core.kernels import Bools, Ints, batches
+from btclust.core.layout import Layout
 from btclust.core.sets import starts_of
 
 # %% ../../../nbs/internals/methods/mixture/sampling.ipynb #ec6f54d0

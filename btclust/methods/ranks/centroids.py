@@ -13,8 +13,9 @@ import numpy as np
 
 from btclust.core.assignment import Standings, assign, totals
 from btclust.core.clustering import Clustering, centroid_overlaps, centroid_sizes, clustering_of
-from btclust.core.counting import Blocks, Counts, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
+from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.ranks.covers import cover, summed_slices
 

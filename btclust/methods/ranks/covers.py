@@ -10,8 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets, starts_of
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, batches, group
+from btclust.core.layout import Layout
+from btclust.core.sets import Blocks, Counts, Sets, starts_of
 from btclust.methods.ranks.overlaps import choose
 from btclust.methods.saboteur.saboteur import majority_cells
 

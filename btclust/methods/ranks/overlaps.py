@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from btclust.core.counting import Counts, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, group, kernel, leaf_kernel, subroutine
+from btclust.core.sets import Counts, Sets
 
 # %% ../../../nbs/internals/methods/ranks/overlaps.ipynb #fc5f6e9a
 @subroutine

@@ -12,9 +12,10 @@ import numpy as np
 
 from btclust.core.assignment import totals
 from btclust.core.clustering import Clustering
-from btclust.core.counting import Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, progress
 from btclust.core.results import blocks_of
+from btclust.core.sets import Sets
 from btclust.core.tensor import BoolTensor
 from btclust.methods.ranks.centroids import NO_PATTERN, Centroid, Fitter, as_clustering
 from btclust.methods.saboteur.saboteur import members_of

@@ -14,9 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from btclust.core.assignment import assign
-from btclust.core.counting import Blocks, Counts, Layout, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, batches
+from btclust.core.layout import Layout
 from btclust.core.names import texts
+from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, as_tensor, store_of
 from btclust.methods.saboteur.ptas import MAX_COUNTS, subsets_of
 from btclust.methods.saboteur.saboteur import majority_cells, members_of
@@ -140,7 +142,7 @@ def hypercube(
     tensor = as_tensor(X)
     store = store_of(tensor)
     prices = Prices.of(weight)
-    prices.check(store)
+    store.check_overflow(prices)
     samples = choose_samples(tensor.shape[2], k, r, samples, random_state)
     distinct, places = np.unique(samples, return_inverse=True)
     groups = _best_groups(store, Sets.singletons(distinct), places.reshape(samples.shape), prices)

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from btclust.core.assignment import totals
-from btclust.core.counting import Counts, Layout, Prices, Sets
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, progress
+from btclust.core.layout import Layout
+from btclust.core.sets import Counts, Sets
 from btclust.methods.saboteur.rank1 import as_slice, best_side
 from btclust.paper.checks import generator
 from btclust.paper.ptas import sample_size

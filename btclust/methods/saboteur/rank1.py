@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.counting import Layout, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints
+from btclust.core.layout import Layout
 from btclust.core.sets import Blocks, Sets, starts_of
 from btclust.core.tensor import BoolTensor, store_of
 
@@ -55,6 +56,6 @@ def rank1_approx(M: Any, *, weight: float = 1) -> tuple[Bools, Bools]:
     """
     prices = Prices.of(weight)
     store = as_slice(M)
-    prices.check(store)
+    store.check_overflow(prices)
     block = slice_blocks(store, np.array([0]), prices)
     return block.rows.masks(store.shape[0])[0], block.columns.masks(store.shape[1])[0]

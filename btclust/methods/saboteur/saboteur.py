@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from btclust.core.assignment import assign
 from btclust.core.clustering import Clustering, clustering_of
-from btclust.core.counting import Layout, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, group, progress
+from btclust.core.layout import Layout
 from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import as_tensor, axis_of, build_layout, layout_for, order_for, store_of, transposed
 from btclust.methods.saboteur.rank1 import best_side, slice_blocks
@@ -103,7 +104,7 @@ def saboteur(
     chosen = choose_samples(tensor.shape[axis], k, r, samples, random_state)
     tensor = transposed(tensor, order_for(axis))
     store = store_of(tensor)
-    prices.check(store)
+    store.check_overflow(prices)
     blocks, overlaps = _best_sample(store, chosen, prices)
     if updates:
         blocks, overlaps = _updated(store, blocks, overlaps, prices)

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.counting import Layout, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, batches, leaf_kernel
+from btclust.core.layout import Layout
 from btclust.core.sets import Blocks, Counts, Sets, starts_of
 from btclust.methods.saboteur.rank1 import best_side
 from btclust.methods.search.pool import Pool

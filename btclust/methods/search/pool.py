@@ -12,8 +12,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from btclust.core.assignment import Standings, assign
-from btclust.core.counting import Layout, Prices
+from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, leaf_kernel
+from btclust.core.layout import Layout
 from btclust.core.sets import Blocks, Counts, Sets, copy_runs, starts_of
 from btclust.methods.saboteur.rank1 import best_side
 

@@ -15,13 +15,13 @@ import numpy as np
 
 from btclust.core.clustering import Clustering, clustering_of
 from btclust.core.counting import Prices
-from btclust.core.inputs import check_count, check_k, generator, is_integer
 from btclust.core.sets import Blocks, Sets
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, store_of, transposed
 from btclust.methods.ranks.ranks import grow
 from btclust.methods.saboteur.saboteur import saboteur
 from btclust.methods.search.schedule import Search
 from btclust.methods.selection.description_length import description_length
+from btclust.paper.checks import check_count, check_k, generator, is_integer
 
 # %% ../../../nbs/internals/methods/selection/model_search.ipynb #d7c10b4b
 METHODS = ("search", "saboteur", "saboteur-itup")
@@ -70,7 +70,7 @@ class Request(NamedTuple):
     def is_safe(self, weight: float) -> bool:
         """Whether the gains at this weight are sure to fit in 64 bits."""
         try:
-            Prices.of(weight).check(store_of(self.X))
+            store_of(self.X).check_overflow(Prices.of(weight))
         except ValueError:
             return False
         return True
@@ -89,7 +89,7 @@ def checked(X: Any, ks: Any, weights: Any, method: str, mode: int | str, rank: i
     random_seed = int(random_state if is_integer(random_state) else rng.integers(2**63))
     tensor = transposed(tensor, order_for(axis))
     for weight in weights or [1]:
-        Prices.of(weight).check(store_of(tensor))
+        store_of(tensor).check_overflow(Prices.of(weight))
     return Request(tensor, axis, ks, weights, method, rank, random_seed)
 
 # %% ../../../nbs/internals/methods/selection/model_search.ipynb #b9639701

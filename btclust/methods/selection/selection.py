@@ -15,11 +15,11 @@ from warnings import warn
 
 from btclust.core.clustering import Clustering
 from btclust.core.counting import Prices
-from btclust.core.inputs import check_k
 from btclust.core.kernels import progress
 from btclust.core.results import changed
 from btclust.core.tensor import as_tensor, axis_of
 from btclust.methods.selection.model_search import Trials, checked, is_auto
+from btclust.paper.checks import check_k
 
 if TYPE_CHECKING:
     import pandas as pd
