@@ -17,7 +17,8 @@ import pandas as pd
 import pytest
 
 from btclust import read
-from btclust.io import delimited, sources
+from btclust.io import sources
+from btclust.io.text import parsing
 
 HEADER = ["user", "item", "tag"]
 ROWS = [
@@ -393,7 +394,7 @@ def test_names_from_a_file_merge_nothing(tmp_path, names):
 @pytest.mark.parametrize("sep", ",;\t")
 @pytest.mark.parametrize("seed", range(4))
 def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep, monkeypatch):
-    monkeypatch.setattr(delimited, "_STRETCH_BYTES", 10 ** (seed + 1))
+    monkeypatch.setattr(parsing, "_STRETCH_BYTES", 10 ** (seed + 1))
     rng = np.random.default_rng(seed)
     parts = ["a", "b", "0", "é", '"', '""', "\n", "#", "# ", "% ", "//", " ", ",", ";", sep, f"\na{sep}b{sep}c\n"]
     for _ in range(20):
@@ -415,7 +416,7 @@ def test_random_valid_tables_are_read_as_by_the_csv_module(seed, sep, monkeypatc
 def test_where_a_large_text_is_cut_changes_nothing(size, monkeypatch):
     text = written([HEADER, *ROWS]) + 'a,"Heroes,x\n' + written(ROWS) + 'b,"c\nd",e\n# "note\nf,g\n' + written(ROWS)
     whole = parsed(text)
-    monkeypatch.setattr(delimited, "_STRETCH_BYTES", size)
+    monkeypatch.setattr(parsing, "_STRETCH_BYTES", size)
     assert ones(parsed(text)) == ones(whole) == {*ONES, ("a", '"Heroes', "x"), ("b", "c\nd", "e")}
     assert set(parsed(text).source) == set(whole.source)
 

@@ -27,12 +27,12 @@ from btclust.distributed.partitions import dealt
 from btclust.distributed.tasks import shared, task
 from btclust.io.columns import Coded, coded, natural_order
 from btclust.io.events import FILE, Events, open_tables, ordered, table_rows
-from btclust.io.formats import TENSOR_KINDS
+from btclust.io.formats.table import Table
+from btclust.io.formats.tensors.entries import TENSOR_KINDS
 from btclust.io.options import ON_COMMAND_LINE, NameFile, Options, counted, listed, options_from, quoted, spell
 from btclust.io.preparation import duplicates_note, prepared
 from btclust.io.read import check_options_apply, read
 from btclust.io.sources import Source, files_at, sources
-from btclust.io.tables import Table
 
 # %% ../../nbs/internals/distributed/files.ipynb #f6d24ab5
 def _reading(on_command_line: bool, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -18,7 +18,7 @@ import pyarrow.compute
 
 from btclust.core.kernels import in_threads
 from btclust.core.names import clean, is_clean, name_keys
-from btclust.io.encodings import as_one_cell
+from btclust.io.text.encodings import as_one_cell
 
 # %% ../../nbs/internals/io/columns.ipynb #37273adc
 class Coded(NamedTuple):

@@ -22,11 +22,11 @@ import pyarrow as pa
 from btclust.core.kernels import in_threads
 from btclust.io.columns import Coded, cleaned, coded, encoded, in_order, merged, stacked
 from btclust.io.doubts import MELT, counts_as_one, name_doubts, too_small, value_doubts
-from btclust.io.headers import counting_stem, is_usual, row_naming
+from btclust.io.formats.opening import open_table
+from btclust.io.formats.table import Table
 from btclust.io.options import Column, Options, counted, folded, listed, numbered, position_of, quoted, spell
 from btclust.io.sources import Source
-from btclust.io.structured import open_table
-from btclust.io.tables import Table
+from btclust.io.text.headers import counting_stem, is_usual, row_naming
 from btclust.io.values import BadCell, bin_labels, to_numbers
 
 # %% ../../nbs/internals/io/events.ipynb #20d78c09

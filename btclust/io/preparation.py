@@ -17,12 +17,12 @@ import numpy as np
 
 from btclust.core.names import clean, name_keys
 from btclust.io.columns import Coded, cleaned, in_order, merged, stacked
-from btclust.io.encodings import is_utf8
 from btclust.io.events import Events
+from btclust.io.formats.opening import open_table
+from btclust.io.formats.table import Table, as_texts
 from btclust.io.options import NameFile, Options, counted, quoted, spell
 from btclust.io.sources import sources
-from btclust.io.structured import as_texts, open_table
-from btclust.io.tables import Table
+from btclust.io.text.encodings import is_utf8
 
 # %% ../../nbs/internals/io/preparation.ipynb #82c99c15
 def _mirrored(events: Events) -> Events:

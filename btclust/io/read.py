@@ -14,7 +14,7 @@ import numpy as np
 from btclust.core.tensor import BoolTensor
 from btclust.io.doubts import counts_as_one
 from btclust.io.events import Events, table_events
-from btclust.io.formats import TENSOR_KINDS, account, stored_events, stored_in
+from btclust.io.formats.tensors.entries import TENSOR_KINDS, account, stored_events, stored_in
 from btclust.io.options import Options, options_from, spell
 from btclust.io.preparation import duplicates_note, prepared
 from btclust.io.sources import Source, sources

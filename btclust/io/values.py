@@ -14,8 +14,8 @@ from itertools import takewhile
 
 import numpy as np
 
-from btclust.io.headers import MISSING
 from btclust.io.options import DATE_ORDERS, Options, spell
+from btclust.io.text.headers import MISSING
 
 # %% ../../nbs/internals/io/values.ipynb #5aebeff3
 class BadCell(ValueError):

@@ -1,0 +1,1 @@
+"""The formats that hold a tensor's indices, not a table of names."""

@@ -1,0 +1,1 @@
+"""Delimited text: its encoding, dialect, cells and header."""
