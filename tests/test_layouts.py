@@ -12,6 +12,7 @@ from btclust import BoolTensor, saboteur
 from btclust.core.assignment import NOTHING, assign
 from btclust.core.bitset import layout as bitset
 from btclust.core.counting import Prices, plain_tally
+from btclust.core.layout import Layout
 from btclust.core.sets import Counts, Sets
 from btclust.core.sparse.layout import Sparse
 from btclust.core.tensor import build_layout, store_of
@@ -224,9 +225,9 @@ def test_every_job_shared_between_threads(monkeypatch, layout):
 def test_gains_that_cannot_fit_are_refused():
     full = SimpleNamespace(shape=(10**4, 10**4, 100), ones=np.full(100, 10**8))
     with pytest.raises(ValueError, match=r"weight 999999\.999.*10,000,000,000 ones.*overflow"):
-        full.check_overflow(Prices.of(999999.999))
-    full.check_overflow(Prices.of(10**6))
-    full.check_overflow(Prices.of(900000.001))  # its gains come to 9.0e18, of the 9.2e18 that fit
+        Layout.check_overflow(full, Prices.of(999999.999))
+    Layout.check_overflow(full, Prices.of(10**6))
+    Layout.check_overflow(full, Prices.of(900000.001))  # its gains come to 9.0e18, of the 9.2e18 that fit
 
 
 def test_a_huge_sparse_shape_is_no_reason_to_refuse():

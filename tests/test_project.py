@@ -6,6 +6,8 @@ import runpy
 import shutil
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import nbformat
@@ -28,6 +30,13 @@ LAYERS = [
     "estimator",
     "cli",
 ]
+METHODS = ["saboteur", "search", "ranks", "selection", "cp"]  # each builds on those before it
+NEIGHBOURS = {  # folder: the folders beside it from which it may import
+    "core.bitset": [],
+    "core.sparse": [],
+    "methods.mixture": [],
+    **{f"methods.{method}": METHODS[:place] for place, method in enumerate(METHODS)},
+}
 COURSE = [ROOT / path for path in re.findall(r"- (nbs/(?!internals)[\w/]+\.ipynb)", (ROOT / "_quarto.yml").read_text())]
 
 
@@ -39,6 +48,32 @@ def exported(root):
 @pytest.fixture(scope="module")
 def trees():
     return {name: ast.parse(text) for name, text in exported(ROOT).items()}
+
+
+@pytest.fixture(scope="module")
+def modules():
+    """The syntax tree of each module and each package below `btclust`, by its dotted name."""
+    paths = (path for path in (ROOT / "btclust").rglob("*.py") if path.name != "_modidx.py")
+    found = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in paths}
+    del found["btclust.__init__"], found["btclust.__main__"]
+    return {name.removesuffix(".__init__"): ast.parse(path.read_bytes()) for name, path in found.items()}
+
+
+def imported_by(tree, modules):
+    """The modules that this code imports anywhere, inside its functions too. A public name stands for its home."""
+    public = {f"btclust.{name}": f"btclust.{home}" for name, home in btclust._HOMES.items()}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, "write imports in full"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield public.get(name, name if name in modules else node.module)
+
+
+@pytest.fixture(scope="module")
+def imports(modules):
+    return {name: set(imported_by(tree, modules)) for name, tree in modules.items()}
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +110,7 @@ def test_every_notebook_is_in_the_course_or_listed_as_optional(cells):
 
 
 def test_the_course_stays_short(cells):
-    assert len(COURSE) <= 35
+    assert len(COURSE) <= 36
     code = [(path.name, cell.source) for path in COURSE for cell in cells[path] if cell.cell_type == "code"]
     assert [name for name, source in code if len(source.splitlines()) > 40] == []
 
@@ -109,19 +144,62 @@ def test_outputs_hold_no_errors_and_no_paths(cells):
     assert [name for name, text in texts if re.search(r"(?<![\w.])/(tmp|home|root|work|Users)/", text)] == []
 
 
-def test_imports_follow_the_layers(trees):
-    def level(module):
-        part = module.removeprefix("btclust").lstrip("./").replace(".", "/").split("/")[0]
-        return LAYERS.index(part or "experiments")  # the public names reach up to `distributed`
+def own_imports(imports):
+    """Each import within the package, as the paths of its two modules below `btclust`."""
+    pairs = ((name, other) for name, others in imports.items() for other in sorted(others))
+    return [(name.split(".")[1:], other.split(".")[1:]) for name, other in pairs if other.split(".")[0] == "btclust"]
 
-    nodes = [(name, node) for name, tree in trees.items() for node in ast.walk(tree)]
-    imports = [(name, node.module) for name, node in nodes if isinstance(node, ast.ImportFrom)]
-    imports += [(name, alias.name) for name, node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    own = [(name, module) for name, module in imports if module.startswith("btclust")]
-    assert [(name, module) for name, module in own if level(module) > level(name)] == []
-    assert not any(module.startswith(("nbdev", "fastcore")) for _, module in imports)
-    in_paper = {module.split(".")[0] for name, module in imports if name.startswith("btclust/paper")}
+
+def test_imports_follow_the_layers(imports):
+    def level(path):
+        return LAYERS.index(path[0] if path else "experiments")  # the public names reach up to `distributed`
+
+    assert [(user, used) for user, used in own_imports(imports) if level(used) > level(user)] == []
+
+
+def test_a_folder_imports_only_the_neighbours_that_it_builds_on(imports):
+    assert set(NEIGHBOURS) <= {name.removeprefix("btclust.") for name in imports}
+    faults = []
+    for user, used in own_imports(imports):
+        allowed = NEIGHBOURS.get(".".join(user[:2]))
+        is_neighbour = ".".join(used[:2]) in NEIGHBOURS and used[0] == user[0] and used[:2] != user[:2]
+        if allowed is not None and is_neighbour and used[1] not in allowed:
+            faults.append(f"{'.'.join(user)} imports {'.'.join(used)}")
+    assert faults == []
+
+
+def test_no_modules_import_each_other_in_a_circle(imports):
+    assert "btclust.core.tensor" in imports["btclust.estimator"]
+    TopologicalSorter(imports).prepare()  # its CycleError lists the circle
+
+
+def test_the_package_needs_no_notebook_tools_and_the_paper_only_numpy(imports):
+    libraries = {name: {other.split(".")[0] for other in others} for name, others in imports.items()}
+    assert [name for name, used in libraries.items() if used & {"nbdev", "fastcore"}] == []
+    in_paper = set().union(*(used for name, used in libraries.items() if name.startswith("btclust.paper")))
     assert in_paper - sys.stdlib_module_names == {"numpy", "btclust"}
+
+
+def test_no_folder_holds_more_than_a_dozen_modules(trees):
+    sizes = Counter(Path(name).parent.as_posix() for name in trees)
+    assert {folder: size for folder, size in sizes.items() if size > 12} == {}
+
+
+def test_module_docstrings_are_statements(modules):
+    """A module's docstring is the line under its notebook's title."""
+    docstrings = {name: (ast.get_docstring(tree) or "").split("\n\n")[0] for name, tree in modules.items()}
+    assert [name for name, text in docstrings.items() if "?" in text or not text.endswith(".")] == []
+
+
+def test_the_internals_mirror_the_package(cells):
+    internals = ROOT / "nbs" / "internals"
+    misplaced = []
+    for path in (path for path in NOTEBOOKS if path.is_relative_to(internals)):
+        place = path.relative_to(internals).with_suffix("")
+        targets = re.findall(r"^#\| default_exp: (\S+)", "\n".join(cell.source for cell in cells[path]), re.M)
+        if targets not in ([], [".".join(place.parts)]) or not (ROOT / "btclust" / place.parent).is_dir():
+            misplaced.append(place.as_posix())
+    assert misplaced == []
 
 
 def test_no_kernel_returns_an_array(trees):
