@@ -11,7 +11,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, resample
 
 from btclust import BooleanTensorClustering, BoolTensor, cluster, mixture, planted, saboteur, slices_of
 
@@ -86,6 +86,19 @@ def test_cross_validation_splits_the_clustered_mode(truth, mode, layout):
     assert cross_val_score(BooleanTensorClustering(3), slices_of(X, mode), cv=folds).tolist() == expected
     if mode == 0 and layout == "array":
         assert cross_val_score(BooleanTensorClustering(3, mode=0), X, cv=folds).tolist() == expected
+
+
+@pytest.mark.parametrize("method", ["search", "mixture"])
+@pytest.mark.parametrize(("mode", "layout"), [(2, "sparse"), (2, "bitset"), (0, "sparse")])
+def test_a_bootstrap_counts_each_draw_as_a_slice(truth, method, mode, layout):
+    dense = np.moveaxis(truth.X.to_dense(), 2, mode)
+    names = [[f"name {index}" for index in range(side)] for side in dense.shape]
+    X = BoolTensor.from_dense(dense, names=names).with_layout(layout)
+    drawn, indices = resample(slices_of(X, mode), np.arange(30), n_samples=45, random_state=0)
+    model = BooleanTensorClustering(3, method=method).fit(drawn)
+    expected = BooleanTensorClustering(3, method=method, mode=mode).fit(dense.take(indices, mode))
+    assert (model.labels_ == expected.labels_).all() and model.result_.to_frame().index.is_unique
+    assert (model.predict(drawn) == model.predict(X)[indices]).all()
 
 
 def test_a_grid_search_in_two_processes_on_named_data(truth):
