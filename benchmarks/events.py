@@ -10,7 +10,7 @@ ITEMS, HOURS, GROUPS = 100_000, 168, 20
 ROWS_PER_USER = 50
 MODES = ["item", "hour", "user"]
 FILE_ROWS = 5_000_000
-OWN_SHARE = 0.6  # of the events follow the taste of the user's group, and the rest everybody's
+OWN_SHARE = 0.7  # of the events follow the taste of the user's group, and the rest everybody's
 
 
 def group_of(users: np.ndarray) -> np.ndarray:
@@ -18,19 +18,18 @@ def group_of(users: np.ndarray) -> np.ndarray:
     return pd.util.hash_array(np.asarray(users, np.int64)) % GROUPS
 
 
-def _ranks(rng: np.random.Generator, side: int, count: int) -> np.ndarray:
-    """Draws below `side`, of which v has a share near v ** (-2 / 3)."""
-    uniform = rng.random(count)
-    return (side * uniform * uniform * uniform).astype(np.int64)
+def _ranks(rng: np.random.Generator, side: int, count: int, skew: int) -> np.ndarray:
+    """Draws below `side`, of which v has a share near v ** (1 / skew - 1)."""
+    return (side * rng.random(count) ** skew).astype(np.int64)
 
 
 def events(rows: int, users: int, seed: int) -> pd.DataFrame:
     """Events in no order. Each group has its own ranking of the items, and its own peak hour."""
     rng = np.random.default_rng([1, seed])
-    user = _ranks(rng, users, rows) * 7_368_787 % users  # a prime, which spreads the busy users over the ids
+    user = _ranks(rng, users, rows, 3) * 7_368_787 % users  # a prime, which spreads the busy users over the ids
     taste = np.where(rng.random(rows) < OWN_SHARE, group_of(user).astype(np.int64), GROUPS)
     rankings = np.random.default_rng(0).permuted(np.tile(np.arange(ITEMS), (GROUPS + 1, 1)), axis=1)
-    item = rankings[taste, _ranks(rng, ITEMS, rows)]
+    item = rankings[taste, _ranks(rng, ITEMS, rows, 5)]
     hour = (taste * (HOURS // GROUPS) + rng.triangular(0, 0, HOURS, rows).astype(np.int64)) % HOURS
     return pd.DataFrame({"item": item, "hour": hour, "user": user})
 

@@ -16,7 +16,7 @@ from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted,
 from btclust.core.counting import Prices, plain_tally
 from btclust.core.sets import Counts, Sets
 from btclust.core.tensor import store_of
-from btclust.distributed import chunks, partitions, sums
+from btclust.distributed import collections, layout, tallies
 from btclust.distributed.files import read_on_workers
 from btclust.io.options import NameFile
 
@@ -37,7 +37,7 @@ def assert_same_tensor(there, here):
 @pytest.mark.parametrize("sieve", [False, True])
 @pytest.mark.parametrize("count", [1, 3, 12])
 def test_counts(count, sieve, monkeypatch):
-    monkeypatch.setattr(sums, "_SHORT_TALLY", 0 if sieve else 10**9)
+    monkeypatch.setattr(tallies, "_SHORT_TALLY", 0 if sieve else 10**9)
     rng = np.random.default_rng(count)
     dense = rng.random((9, 70, 12)) < rng.choice([0, 0.003, 0.3, 1], 12)
     store = store_of(from_dask(da.from_array(dense), partitions=count))
@@ -60,7 +60,7 @@ def test_counts(count, sieve, monkeypatch):
 
 
 def test_the_search_through_the_sieve(monkeypatch):
-    monkeypatch.setattr(sums, "_SHORT_TALLY", 0)
+    monkeypatch.setattr(tallies, "_SHORT_TALLY", 0)
     dense = planted((20, 12, 30), 3, density=0.2, destructive=0.4).X.to_dense()
     here, there = (cluster(X, 3, mode=1, weight=2) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
     assert all(np.array_equal(getattr(here, part), getattr(there, part)) for part in ("A", "B", "labels", "covered"))
@@ -71,7 +71,7 @@ def test_the_other_methods_with_an_empty_partition(fit, k, mode, monkeypatch):
     def chunks(_):
         yield pytest.fail("the ones were brought to the client")
 
-    monkeypatch.setattr(partitions.Partitioned, "chunks", chunks)
+    monkeypatch.setattr(layout.Partitioned, "chunks", chunks)
     dense = planted((14, 12, 18), 2, density=0.25).X.to_dense() & (np.arange(18) >= 6)
     here, there = (fit(X, k, mode=mode) for X in (dense, from_dask(da.from_array(dense), partitions=3)))
     for field in fields(here):
@@ -79,8 +79,8 @@ def test_the_other_methods_with_an_empty_partition(fit, k, mode, monkeypatch):
 
 
 def test_rounds_do_not_grow_with_the_data(monkeypatch):
-    plain, rounds = partitions.Partitioned.round_trip, []
-    monkeypatch.setattr(partitions.Partitioned, "round_trip", lambda *arguments: rounds.append(1) or plain(*arguments))
+    plain, rounds = layout.Partitioned.round_trip, []
+    monkeypatch.setattr(layout.Partitioned, "round_trip", lambda *arguments: rounds.append(1) or plain(*arguments))
     for slices, count, k in [(10, 2, 2), (200, 9, 8)]:
         X = from_dask(da.from_array(planted((20, 20, slices), 2).X.to_dense()), partitions=count)
         rounds.clear()
@@ -91,7 +91,7 @@ def test_rounds_do_not_grow_with_the_data(monkeypatch):
 @pytest.mark.parametrize("whole_slices_fit", [True, False])
 @pytest.mark.parametrize("density", [0, 0.2])
 def test_arrays(density, whole_slices_fit, monkeypatch):
-    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 7 * 66 * 8 * 2 if whole_slices_fit else 100)
+    monkeypatch.setattr(collections, "_CHUNK_BYTES", 7 * 66 * 8 * 2 if whole_slices_fit else 100)
     dense = (np.random.default_rng(0).random((7, 66, 9)) < density) * -2.5
     options = {"names": [list("abcdefg"), range(66), range(10, 19)], "mode_names": "xyz"}
     array, here = da.from_array(dense, chunks=((3, 0, 4), 40, 4)), BoolTensor.from_dense(dense, **options)

@@ -18,7 +18,7 @@ from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted,
 from btclust.cli import main
 from btclust.core.tensor import store_of
 from btclust.distributed.from_dask import connected, local_cluster
-from btclust.distributed.partitions import Partitioned
+from btclust.distributed.layout import Partitioned
 from btclust.distributed.tasks import task
 from btclust.methods.mixture import sampling as sample
 

@@ -21,9 +21,9 @@ import pandas as pd
 
 from btclust.core.inputs import check_shape
 from btclust.core.tensor import BoolTensor, store_of
-from btclust.distributed.chunks import Named, agreed
-from btclust.distributed.dealing import Chunk, as_chunk, chunk_of
-from btclust.distributed.partitions import dealt
+from btclust.distributed.collections import NamedChunk, numbered
+from btclust.distributed.layout import partitioned
+from btclust.distributed.shuffle import Chunk, as_chunk, chunk_of
 from btclust.distributed.tasks import shared, task
 from btclust.io.columns import Coded, coded, natural_order
 from btclust.io.events import FILE, Events, open_tables, ordered, table_rows
@@ -68,7 +68,7 @@ def _check_no_commas(column: Coded, path: Path) -> None:
         raise ValueError(f"{path} has {quoted(comma[0])}, and Dask's workers do not guess at a comma: give {choices}")
 
 
-def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) -> Named:
+def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) -> NamedChunk:
     """One file's ones. It reports its events, without their columns, and how many there were."""
     loaded: list[list[Coded]] = []
 
@@ -92,7 +92,9 @@ def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) 
     rows = len(events.columns[0].codes)
     columns = prepared(events, replace(options, names={})).columns if rows else events.columns
     codes = np.array([column.codes for column in columns], np.uint32)
-    return Named(codes, [pd.Index(column.texts, object) for column in columns], (replace(events, columns=[]), rows))
+    return NamedChunk(
+        codes, [pd.Index(column.texts, object) for column in columns], (replace(events, columns=[]), rows)
+    )
 
 # %% ../../nbs/internals/distributed/files.ipynb #65e0bb4d
 def _check_same_times(paths: Sequence[Path], reports: Sequence[tuple[Events, int]]) -> None:
@@ -134,7 +136,9 @@ def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     settings = shared(options)
     model = _for_user(_model, paths[0], settings)
     files = shared(list(map(str, paths)))
-    chunks, names, reports = agreed([_for_user(_chunk_in, path, model, settings, files) for path in paths], _naturally)
+    chunks, names, reports = numbered(
+        [_for_user(_chunk_in, path, model, settings, files) for path in paths], _naturally
+    )
     _check_same_times(paths, reports)
     notes = _account(paths, reports)
     if len(names[0]) == 0:
@@ -147,7 +151,7 @@ def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
         chunks = [task(_merged, chunk, numbers) for chunk in chunks]
     no_rows = [Coded(column.codes[:0], column.texts) for column in events.columns]
     events = prepared(replace(events, columns=no_rows), options)
-    store = dealt(chunks, shape, None)
+    store = partitioned(chunks, shape, None)
     X = BoolTensor(store, [column.texts for column in events.columns], events.mode_names)
     X.source = (*events.notes, *duplicates_note(0 if options.symmetric else sum(rows for _, rows in reports) - X.nnz))
     return X
@@ -171,7 +175,7 @@ def _read_whole(path: Path, settings: Options, options: Mapping[str, Any]) -> Bo
     for column, given in settings.names.items():
         if isinstance(given, NameFile):
             given.names = found[column].names
-    return BoolTensor(dealt([whole[0]], shape, None), *labels)
+    return BoolTensor(partitioned([whole[0]], shape, None), *labels)
 
 
 def read_on_workers(files: Sequence[str | os.PathLike], modes: Any = None, **options: Any) -> BoolTensor:
