@@ -15,12 +15,12 @@ import numpy as np
 
 from btclust.core.inputs import MAX_SIDE, check_cells
 from btclust.io.columns import Coded
-from btclust.io.doubts import counts_as_one, too_small, value_doubts
 from btclust.io.events import Events
 from btclust.io.formats.tensors.matlab import read_mat
 from btclust.io.formats.tensors.npy import read_npy, read_npz
 from btclust.io.formats.tensors.stored import Stored
 from btclust.io.formats.tensors.tns import read_tns
+from btclust.io.hints import counts_as_one, too_small, value_hints
 from btclust.io.options import Options, counted, listed, numbered, position_of, spell
 from btclust.io.sources import Source
 from btclust.paper.checks import check_integers
@@ -105,4 +105,4 @@ def account(files: Sequence[tuple[Source, Stored]], ones: int, base: int, option
     reason = ", since one of them is 0" * (base != files[0][1].base)
     notes = [f"Read {counted(count, 'value')} from {names} ({files[0][1].form}). Indices count from {base}{reason}."]
     notes += [f"Of these, {ones:,} are ones; the others are {too_small(options.threshold)}."] * (ones < count)
-    return notes + [note for _, stored in files for note in value_doubts(stored.values, options.threshold)][:1]
+    return notes + [note for _, stored in files for note in value_hints(stored.values, options.threshold)][:1]

@@ -1,0 +1,1 @@
+"""Cells that are numbers or times, and their bins."""
