@@ -9,7 +9,7 @@ from measure import Rows, in_child, megabytes, row, seconds, side_by_side
 from btclust import BoolTensor, mixture, planted
 from btclust.datasets.labelled import load_labelled
 from btclust.datasets.real import load
-from btclust.experiments.labelled import peer, slices_by_cells
+from btclust.experiments.baselines.peers import peer, slices_by_cells
 
 
 def mixture_speed() -> Rows:

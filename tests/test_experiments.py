@@ -8,12 +8,12 @@ import pytest
 from btclust import BoolTensor, planted
 from btclust.cli import main
 from btclust.datasets import real as datasets
-from btclust.experiments import contenders
+from btclust.experiments import comparison
 from btclust.experiments import reproduce as module
 from btclust.experiments.baselines.scoring import THRESHOLDS, rounded_errors, squared_error
-from btclust.experiments.generalisation import LEARNERS, _clean_error
+from btclust.experiments.jobs.held_out import LEARNERS, _clean_error
 from btclust.experiments.reproduce import EXPERIMENTS, reproduce
-from btclust.experiments.tables import read_table
+from btclust.experiments.tables import Setting, read_table
 
 RESULTS = Path(__file__).parents[1] / "nbs" / "experiments" / "results"
 
@@ -40,7 +40,7 @@ def test_a_quick_run_has_the_committed_columns_and_leaves_full_tables_alone(name
 
 @pytest.mark.parametrize("name", sorted(EXPERIMENTS.keys() - {"threads"}))
 def test_the_committed_table_holds_exactly_the_jobs_of_a_full_run(name):
-    keys = [job.key for job in EXPERIMENTS[name](datasets.Setting(quick=False))]
+    keys = [job.key for job in EXPERIMENTS[name](Setting(quick=False))]
     stored = read_table(RESULTS / f"{name}.csv")[list(keys[0])]
     assert set(stored.itertuples(index=False, name=None)) == {tuple(key.values()) for key in keys}
 
@@ -48,12 +48,14 @@ def test_the_committed_table_holds_exactly_the_jobs_of_a_full_run(name):
 @pytest.mark.parametrize(("redo", "expected"), [(None, 0), ("ours", 3), ("all", 6)])
 def test_redo_runs_only_what_it_names(redo, expected, tmp_path, monkeypatch):
     calls = []
-    monkeypatch.setattr("btclust.experiments.real.timed", lambda method, *_, **__: calls.append(method) or [{"x": 1}])
+    monkeypatch.setattr(
+        "btclust.experiments.jobs.timing.timed", lambda method, *_, **__: calls.append(method) or [{"x": 1}]
+    )
     reproduce(["times"], quick=True, out=tmp_path)
     calls.clear()
     (path,) = reproduce(["times"], quick=True, out=tmp_path, redo=redo)
     assert len(calls) == expected and len(read_table(path)) == 6
-    assert redo != "ours" or set(calls) == set(contenders.CLUSTERINGS)
+    assert redo != "ours" or set(calls) == set(comparison.CLUSTERINGS)
 
 
 def test_missing_data_is_reported_and_its_rows_survive_a_redo(enron, tmp_path, capsys):
@@ -66,7 +68,7 @@ def test_missing_data_is_reported_and_its_rows_survive_a_redo(enron, tmp_path, c
 
 
 def test_without_the_labelled_sets_the_flights_still_run(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("btclust.experiments.labelled._measure", lambda *_: {"nmi": 0})
+    monkeypatch.setattr("btclust.experiments.jobs.labelled._measure", lambda *_: {"nmi": 0})
     (path,) = reproduce(["labelled"], out=tmp_path, data=tmp_path)
     assert set(read_table(path)["set"]) == {"flights"}
     assert capsys.readouterr().err.count("Skipped: kinship") == 1

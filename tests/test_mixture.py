@@ -12,7 +12,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 from btclust import BoolTensor, mixture, planted
 from btclust.core.tensor import store_of
 from btclust.datasets.labelled import LABELLED, labelled_files, load_labelled
-from btclust.experiments.labelled import peer, slices_by_cells
+from btclust.experiments.baselines.peers import peer, slices_by_cells
 from btclust.methods.mixture import assignment as judge
 from btclust.methods.mixture import sampling as sample
 from btclust.methods.mixture.likelihood import lead, plain_score, plain_terms, without_weakest
