@@ -12,6 +12,10 @@ from btclust.methods.saboteur.hypercube import alon_sudakov, hypercube
 from btclust.paper import similarity, unrestricted
 
 
+def centroids_of(result):
+    return np.dstack([result.A[:, result.owners == c] @ result.B[:, result.owners == c].T for c in range(result.k)])
+
+
 @pytest.mark.parametrize("layout", ["bitset", "sparse"])
 @pytest.mark.parametrize(("weight", "updates"), [(1, False), (1, True), (2.5, True)])
 def test_sampling_and_prediction(layout, weight, updates):
@@ -25,7 +29,7 @@ def test_sampling_and_prediction(layout, weight, updates):
             centroids, C = unrestricted.unrestricted_btc(dense, k, samples=samples, updates=updates)
             _, new_C = unrestricted.around(new, centroids)
         labels = C.argmax(axis=1)
-        assert (result.labels == labels).all() and (result.centroids.to_dense() == centroids).all()
+        assert (result.labels == labels).all() and (centroids_of(result) == centroids).all()
         assert result.similarity == (dense == centroids[:, :, labels]).sum()
 
         labels, tested = new_C.argmax(axis=1), result.apply(new)
@@ -68,19 +72,19 @@ def test_alon_sudakov_keeps_its_bound_where_one_centroid_would_not():
     assert hypercube(dense, 1, updates=True).similarity < (1 - 0.45) * dense.size <= mean
 
 
-def test_other_rows_and_columns_are_refused():
-    result = hypercube(BoolTensor.from_dense(np.ones((2, 1, 1)), names=[["a", "b"], ["c"], ["d"]]), 1)
+def test_new_rows_are_matched_by_name_and_other_shapes_refused():
+    dense = np.eye(2)[:, None, :]
+    result = hypercube(BoolTensor.from_dense(dense, names=[["a", "b"], ["c"], ["d", "e"]]), 2, samples=[[0, 1]])
+    assert result.predict(BoolTensor.from_dense(dense, names=[["b", "a"], ["c"], ["d", "e"]])).tolist() == [1, 0]
     with pytest.raises(ValueError, match=r"\(2, 1\), got \(1, 2\)"):
         result.predict(np.ones((1, 2, 1)))
-    with pytest.raises(ValueError, match=r"same names.* 'row'"):
-        result.predict(BoolTensor.from_dense(np.ones((2, 1, 1)), names=[["b", "a"], ["c"], ["d"]]))
 
 
-def test_centroids_stay_sparse_on_lastfm(data_dir):
+def test_errors_are_exact_on_lastfm(data_dir):
     table = pd.read_csv(data_dir / "lastfm" / "user_taggedartists.dat", sep="\t")
     X = BoolTensor.from_frame(table, ["userID", "artistID", "tagID"])
     result = hypercube(X, 15, updates=True)
-    ones, cells = X.coords(), set(map(tuple, result.centroids.coords().tolist()))
-    covered = sum((i, j, result.labels[t]) in cells for i, j, t in ones.tolist())
-    assert result.centroids.layout == "sparse" and result.missed == X.nnz - covered
+    i, j, t = X.coords().T
+    covered = (result.A[i] & result.B[j] & (result.owners == result.labels[t, None])).any(axis=1).sum()
+    assert result.missed == X.nnz - covered
     assert result.error <= hypercube(X, 15).error

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, load, save, select
 from btclust.datasets import real as datasets
-from btclust.methods.ranks.ranks import grow
+from btclust.methods.ranks.ranks import raise_rank
 from btclust.methods.selection.description_length import number_bits
 from btclust.paper.preliminaries import boolean_tucker
 from btclust.views.tables import as_json
@@ -91,7 +91,7 @@ def test_one_seed_gives_one_result():
 
 def test_growth_passes_through_the_lower_ranks():
     X = BoolTensor.from_dense(np.random.default_rng(2).random((15, 15, 9)) < 0.4)
-    grown = [result.error for result in grow(X, cluster(X, 3), 4, np.random.default_rng(0))]
+    grown = [result.error for result in raise_rank(X, cluster(X, 3), 4, np.random.default_rng(0))]
     assert grown == [cluster(X, 3, rank=rank).error for rank in (1, 2, 3, 4)] and len(set(grown)) == 4
 
 

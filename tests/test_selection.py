@@ -13,7 +13,7 @@ from btclust.core.counting import Prices
 from btclust.datasets import real as datasets
 from btclust.methods.selection import selection
 from btclust.methods.selection.model_search import METHODS
-from btclust.methods.selection.selection import sweep_k, sweep_weight
+from btclust.methods.selection.selection import scan_k, scan_weights
 
 
 def test_the_check_value():
@@ -93,7 +93,7 @@ def test_any_mode_and_either_layout_give_one_curve():
 @pytest.mark.parametrize("bottom", [1, 2, 11, 40, 99, 100, 101, 333, 500])
 def test_a_sweep_finds_the_bottom_of_a_steep_valley(bottom):
     lengths = {0: 10**6 * (bottom + 1)}
-    cut_short = sweep_k(lambda k: lengths.setdefault(k, 10**6 * (abs(k - bottom) + 1)), lengths[0], 500)
+    cut_short = scan_k(lambda k: lengths.setdefault(k, 10**6 * (abs(k - bottom) + 1)), lengths[0], 500)
     assert not cut_short and min(lengths, key=lengths.get) == bottom and max(lengths) <= 500
 
 
@@ -116,7 +116,7 @@ def test_the_note_says_how_far_a_sweep_went():
     assert select(planted((30, 30, 4), 4).X).note == "Tried k up to 4, one cluster for each slice."
     found = select(planted((30, 30, 30), 3, density=0.2).X, weights="auto")
     assert not found.cut_short and "stopped paying" in found.note and "saved nothing" in found.note
-    assert sweep_weight(lambda weight: -weight, 0, 1e-12) == "the last doubling allowed"
+    assert scan_weights(lambda weight: -weight, 0, 1e-12) == "the last doubling allowed"
 
 
 @pytest.mark.parametrize(

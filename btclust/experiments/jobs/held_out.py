@@ -20,8 +20,8 @@ from btclust.datasets.planted import Planted, planted
 from btclust.experiments.comparison import CLUSTERINGS
 from btclust.experiments.metrics import matched_kappa, shared_information
 from btclust.experiments.tables import Job, Row, Setting, grid
-from btclust.methods.ranks.ranks import grow
-from btclust.methods.saboteur.hypercube import Segmentation, hypercube, majority_updates
+from btclust.methods.ranks.ranks import raise_rank
+from btclust.methods.saboteur.hypercube import hypercube, majority_updates
 from btclust.methods.saboteur.saboteur import members_of
 from btclust.methods.selection.description_length import description_length
 
@@ -39,9 +39,9 @@ def split_slices(X: BoolTensor, share: float, seed: int) -> tuple[BoolTensor, Bo
     return X.take(~held_out), X.take(held_out), held_out
 
 # %% ../../../nbs/internals/experiments/jobs/held_out.ipynb #d7bef642
-def _clean_error(model: Clustering | Segmentation, data: Planted, truth: np.ndarray) -> int:
+def _clean_error(model: Clustering, data: Planted, truth: np.ndarray) -> int:
     """The cells in which the centroids of the model's slices differ from those of their true clusters."""
-    found = model.centroids.to_dense() if isinstance(model, Segmentation) else model.A[:, None] & model.B
+    found = np.dstack([model.A[:, model.owners == c] @ model.B[:, model.owners == c].T for c in range(model.k)])
     blocks = data.A[:, None] & data.B
     distances = (found[:, :, :, None] != blocks[:, :, None, :]).sum(axis=(0, 1))
     return int(distances[model.labels, truth].sum())
@@ -84,7 +84,7 @@ def holdout_jobs(setting: Setting) -> Iterator[Job]:
 def rank_rows(train: BoolTensor, test: BoolTensor, k: int, top: int, seed: int) -> Iterator[Row]:
     """The errors of `cluster(train, k, rank=R)` for R up to `top`, and then of unrestricted centroids, as rank 0."""
     ones = {"train_ones": train.nnz, "test_ones": test.nnz}
-    models = list(grow(train, CLUSTERINGS["cluster"](train, k, seed), top, np.random.default_rng(seed)))
+    models = list(raise_rank(train, CLUSTERINGS["cluster"](train, k, seed), top, np.random.default_rng(seed)))
     for rank in range(1, top + 1):
         model = models[min(rank, len(models)) - 1]  # growth stops when more blocks are of no use
         bits = round(description_length(model))

@@ -36,12 +36,13 @@ from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.cp.local_search import Problem, alternate, improve
 from btclust.methods.cp.uncovered_counts import NO_BLOCKS, Model, Sides, as_factors, by_line, joined, taken, union_of
-from btclust.methods.ranks.overlaps import Outcome, choose
+from btclust.methods.ranks.block_choice import Outcome, choose
 from btclust.methods.saboteur.saboteur import members_of
-from btclust.methods.selection.description_length import cp_length, description_length
+from btclust.methods.selection.description_length import block_bits, description_length, mistake_bits, model_bits
 from btclust.methods.selection.model_search import checked, is_auto
-from btclust.methods.selection.selection import SLIGHT, Point, cluster, sweep_k, sweep_weight
+from btclust.methods.selection.selection import SLIGHT, Point, cluster, scan_k, scan_weights
 from btclust.paper.checks import check_count, generator
+from btclust.paper.mdl import header_bits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -108,6 +109,13 @@ class Decomposition(CountedResult):
 
     def _members(self, c: int) -> Ints:
         return np.flatnonzero(self.C[:, c])
+
+# %% ../../../nbs/internals/methods/cp/decompose.ipynb #b925f3e9
+@model_bits.register
+def _decomposition_bits(result: Decomposition) -> float:
+    blocks = blocks_of(result)
+    sizes = blocks.rows.sizes, blocks.columns.sizes, np.count_nonzero(result.C, axis=0)
+    return header_bits(result.shape) + block_bits(result.shape, sizes)
 
 # %% ../../../nbs/internals/methods/cp/decompose.ipynb #a656b6cf
 def _best_choice(choose_from: partial[Outcome], starts: list[Bools]) -> tuple[Bools, Outcome]:
@@ -179,7 +187,8 @@ class _Sweep:
         covered = model.covered(prices)
         missed, spurious = int(self.store.ones.sum()) - covered, model.cells - covered
         sizes = [np.pad(side.sizes, (0, k - len(side))) for side in model.sides]
-        bits = cp_length(self.store.shape, sizes, covered, missed, spurious)
+        shape = self.store.shape
+        bits = header_bits(shape) + block_bits(shape, sizes) + mistake_bits(shape, covered, missed, spurious)
         key = prices.weight, k
         if key not in self.points or bits < self.points[key].bits:
             self.points[key] = Point(k, prices.weight, bits, missed + spurious)
@@ -197,7 +206,7 @@ class _Sweep:
 
     def shortest(self, weight: float, most: int, empty: float) -> float:
         """Sweep k up to `most`. Returns the least bits of a model with blocks."""
-        self.cut_short = sweep_k(partial(self.length_at, weight), empty, most, labelled=False)
+        self.cut_short = scan_k(partial(self.length_at, weight), empty, most, labelled=False)
         bits, k = min((point.bits, point.k) for point in self.points.values() if point.weight == weight and point.k)
         prices = Prices.of(weight)
         while k > 1:
@@ -225,7 +234,7 @@ def _select(X: BoolTensor, k: int | None, weight: float | None, seed: int) -> tu
         empty = sweep.note(Model(NO_BLOCKS, 0, 0, np.zeros(0, np.int64)), Prices.of(weight or 1), 0)
         if weight is None:
             few = partial(sweep.shortest, most=min(most, _FEW_BLOCKS), empty=empty)
-            sweep_weight(partial(sweep.length_at, k=k) if k else few, empty, X.nnz / prod(X.shape))
+            scan_weights(partial(sweep.length_at, k=k) if k else few, empty, X.nnz / prod(X.shape))
             _, weight = min((point.bits, point.weight) for point in sweep.points.values() if point.k)
         if k is None:
             sweep.shortest(weight, most, empty)

@@ -15,7 +15,7 @@ from btclust.core.counting import Prices
 from btclust.core.kernels import Bools, Ints, batches, leaf_kernel, subroutine
 from btclust.core.layout import Layout
 from btclust.core.sets import Counts, Sets, starts_of
-from btclust.methods.ranks.overlaps import choose, split
+from btclust.methods.ranks.block_choice import choose, split
 
 # %% ../../../nbs/internals/methods/cp/uncovered_counts.ipynb #d0e7c4c7
 Sides = list[Sets]  # the rows, the columns and the slices of some blocks

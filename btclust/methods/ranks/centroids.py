@@ -17,7 +17,7 @@ from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.sets import Blocks, Counts, Sets
 from btclust.core.tensor import BoolTensor, store_of
-from btclust.methods.ranks.covers import cover, summed_slices
+from btclust.methods.ranks.factorisation import cover, summed_slices
 
 # %% ../../../nbs/internals/methods/ranks/centroids.ipynb #5cb0aa1b
 class Centroid(NamedTuple):

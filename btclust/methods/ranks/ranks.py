@@ -96,7 +96,7 @@ def improve(fitter: Fitter, centroids: list[Centroid], rank: int) -> None:
     settle(fitter, centroids, fitted_to, rank)
 
 # %% ../../../nbs/methods/04_ranks.ipynb #93c932ec
-def grow(X: BoolTensor, start: Clustering, top: int, rng: np.random.Generator) -> Iterator[Clustering]:
+def raise_rank(X: BoolTensor, start: Clustering, top: int, rng: np.random.Generator) -> Iterator[Clustering]:
     """The clustering `start` of X's slices, and then one for each rank from 2 to `top`, or until blocks go spare."""
     yield start
     fitter = Fitter(X, Prices.of(start.weight), rng)

@@ -22,17 +22,17 @@ from btclust.methods.saboteur.rank1 import best_side, slice_blocks
 from btclust.paper.sampling import choose_samples
 
 # %% ../../../nbs/methods/01_saboteur.ipynb #a392fd95
+def best_choice(overlaps: Counts, sizes: Ints, prices: Prices, slices: int, choices: Ints) -> Ints:
+    """The first row of `choices` that gains most. Each holds the positions of k centroids."""
+    return max(choices, key=lambda chosen: assign(overlaps, sizes, prices, slices, chosen).best.sum())
+
+
 def _best_sample(store: Layout, samples: Ints, prices: Prices) -> tuple[Blocks, Counts]:
     """The blocks of the first best sample, and their overlaps."""
     distinct, places = np.unique(samples, return_inverse=True)
     blocks = slice_blocks(store, distinct, prices)
     overlaps = store.overlaps(blocks)
-    sizes = blocks.sizes
-
-    def gain(sample: Ints) -> int:
-        return assign(overlaps, sizes, prices, store.shape[2], sample).best.sum()
-
-    best = max(places.reshape(samples.shape), key=gain)
+    best = best_choice(overlaps, blocks.sizes, prices, store.shape[2], places.reshape(samples.shape))
     return blocks.take(best), overlaps.take(best)
 
 # %% ../../../nbs/methods/01_saboteur.ipynb #88785aa9

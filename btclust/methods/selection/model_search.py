@@ -17,7 +17,7 @@ from btclust.core.clustering import Clustering, clustering_of
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, store_of, transposed
-from btclust.methods.ranks.ranks import grow
+from btclust.methods.ranks.ranks import raise_rank
 from btclust.methods.saboteur.saboteur import saboteur
 from btclust.methods.search.schedule import Search
 from btclust.methods.selection.description_length import description_length
@@ -150,7 +150,7 @@ class Trials:
         request = self.request
         if request.rank == 1:
             return result
-        return deque(grow(request.X, result, request.rank, generator(request.random_seed)), maxlen=1)[0]
+        return deque(raise_rank(request.X, result, request.rank, generator(request.random_seed)), maxlen=1)[0]
 
     def _note(self, result: Clustering, search: Search | None = None, competes: bool = True) -> float:
         bits = description_length(result)
@@ -161,23 +161,3 @@ class Trials:
             self._best_search = search
         self._step(note=f"k = {result.k}, weight = {result.weight:g}")
         return bits
-
-# %% ../../../nbs/internals/methods/selection/model_search.ipynb #64b715ec
-def note_on(trials: Trials, cut_short: bool | None, slight: float, why: str | None) -> str:
-    """`cut_short` and `why` are from the sweeps of k and of the weight, or None if there was none.
-
-    `slight` is the share of the bits that doubling k failed to save, if that sweep was cut short.
-    """
-    top_k = max(k for weight, k in trials.scores if weight == trials.best.weight)
-    sentences = []
-    if cut_short:
-        sentences.append(f"Stopped at k = {top_k}, as doubling k saved under {slight:.0%} of the bits.")
-        sentences.append("A larger k may still be shorter: give one to go further.")
-    elif cut_short is not None and top_k == trials.best.shape[2]:
-        sentences.append(f"Tried k up to {top_k}, one cluster for each slice.")
-    elif cut_short is not None:
-        sentences.append(f"Tried k up to {top_k}, where more clusters had stopped paying.")
-    if why:
-        top_weight = max(weight for weight, _ in trials.scores)
-        sentences.append(f"Tried weights from 1 to {top_weight:g}, {why}.")
-    return " ".join(sentences)

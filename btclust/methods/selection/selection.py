@@ -49,7 +49,7 @@ def _climb(length_at: LengthAt, lengths: dict[int, float], most: int, labels: in
     return False, last_paid == k
 
 # %% ../../../nbs/methods/03_selection.ipynb #bbf337b4
-def sweep_k(length_at: LengthAt, empty: float, slices: int, labelled: bool = True) -> bool:
+def scan_k(length_at: LengthAt, empty: float, slices: int, labelled: bool = True) -> bool:
     """Call `length_at` for values of k up to `slices`, in search of the shortest.
 
     `empty` is the length at k = 0. A `labelled` model spends log k bits on each slice.
@@ -72,7 +72,7 @@ _WEIGHTS = [2**doublings for doublings in range(20)]  # no weight may pass a mil
 _IDLE_DOUBLINGS = 2  # one may fail by chance
 
 
-def sweep_weight(
+def scan_weights(
     length_at: Callable[[float], float], empty: float, density: float, weights: Iterable[float] = _WEIGHTS
 ) -> str:
     """Call `length_at` for the weights 1, 2, 4, ... while that pays. Returns why it stopped."""
@@ -146,7 +146,7 @@ def _sweep(trials: Trials) -> tuple[dict[float, bool], str | None]:
     def shortest_at(weight: float) -> float:
         length_at = partial(trials.length_at, weight=weight)
         if request.ks is None:
-            cut_short[weight] = sweep_k(length_at, empty, request.X.shape[2])
+            cut_short[weight] = scan_k(length_at, empty, request.X.shape[2])
         for k in request.ks or ():
             if k > 0:
                 length_at(k)
@@ -154,7 +154,7 @@ def _sweep(trials: Trials) -> tuple[dict[float, bool], str | None]:
 
     if request.weights is None:
         density = request.X.nnz / prod(request.X.shape)
-        return cut_short, sweep_weight(shortest_at, empty, density, filter(request.is_safe, _WEIGHTS))
+        return cut_short, scan_weights(shortest_at, empty, density, filter(request.is_safe, _WEIGHTS))
     for weight in request.weights:
         shortest_at(weight)
     return cut_short, None
