@@ -27,10 +27,13 @@ from btclust.paper.sampling import choose_samples
 # %% ../../../nbs/internals/methods/saboteur/hypercube.ipynb #47552775
 def _majorities(store: Layout, groups: Sets, prices: Prices) -> tuple[Blocks, Ints, Counts]:
     """The majorities of these groups as blocks one row high, the group of each block, and each majority's overlaps."""
+    n, _, l = store.shape
     rows, columns, owners = np.ascontiguousarray(majority_cells(store, groups, prices).T)
-    firsts = np.flatnonzero(np.diff(owners * store.shape[0] + rows, prepend=-1))
+    firsts = np.flatnonzero(np.diff(owners * n + rows, prepend=-1))
     blocks = Blocks(Sets.singletons(rows[firsts]), Sets(np.append(firsts, len(rows)), columns))
-    return blocks, owners[firsts], store.overlaps(blocks).summed(owners[firsts], len(groups))
+    by_row = store.overlaps(blocks)
+    table = totals(by_row.counts, owners[firsts][by_row.owners] * l + by_row.items, len(groups) * l)
+    return blocks, owners[firsts], Counts.from_dense(table.reshape(-1, l))
 
 
 def _around_majorities(X: BoolTensor, groups: Sets, prices: Prices) -> Clustering:
