@@ -1,9 +1,14 @@
 """Saved models come back as they were, and a bad file or a failed write loses nothing."""
 
+import contextlib
 import datetime
 import io
+import itertools
 import json
+import math
 import os
+import pickle
+import tracemalloc
 import zipfile
 from dataclasses import fields, replace
 from decimal import Decimal
@@ -291,7 +296,7 @@ def test_a_foreign_file_is_called_one(path, write):
         ({"ones": np.array([{}] * 8)}, "type object"),
         ({"header": {"weight": -1}}, "weight"),
         ({"header": {"mode": 3}}, "mode"),
-        ({"header": {"names": [["a"], None, ["b"]]}}, "lengths"),
+        ({"header": {"names": [["a"], None, ["b"]]}}, "does not fit"),
     ],
 )
 def test_parts_that_disagree_are_refused(path, change, cause):
@@ -307,7 +312,112 @@ def test_an_array_that_claims_a_huge_size_is_refused(path):
     )
     with zipfile.ZipFile(path, "a") as archive:
         archive.writestr("A.npy", claim.getvalue())
-    with pytest.raises(ValueError, match=r"damaged.*reshape"):
+    with pytest.raises(ValueError, match=r"damaged.*claims the shape"):
+        load(path)
+
+
+def peak_of_loading(path):
+    """The model or the error, and the most bytes in use on the way."""
+    tracemalloc.start()
+    try:
+        return load(path), tracemalloc.get_traced_memory()[1]
+    except ValueError as error:
+        return error, tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def with_zeros(path, original, key, descr, shape, compression=zipfile.ZIP_DEFLATED):
+    """Write a model whose array `key` claims this type and shape, and has 2.4 MB of zeros."""
+    with np.load(original) as file:
+        np.savez(path, **{name: file[name] for name in file if name != key})
+    with zipfile.ZipFile(path, "a", compression) as archive, archive.open(f"{key}.npy", "w") as stream:
+        np.lib.format.write_array_header_1_0(stream, {"descr": descr, "fortran_order": False, "shape": shape})
+        stream.write(bytes(2_400_000))
+
+
+@pytest.mark.parametrize("original", [VERSION_1, *VERSION_2.values()], ids=lambda path: path.stem)
+def test_an_array_that_is_too_long_is_refused_unread(path, original, monkeypatch):
+    monkeypatch.setattr("btclust.io.models.arrays._SMALL_BYTES", 1000)
+    with np.load(original) as file:
+        arrays = dict(file)
+    for key, array in arrays.items():
+        longer = (2_400_000 // array.itemsize // math.prod(array.shape[1:]), *array.shape[1:])
+        claims = [(array.dtype.str, longer), (array.dtype.str, array.shape), ("|S300000", (8,))]
+        for descr, shape in claims if key.startswith(("header", "ones", "names")) else claims[:1]:
+            with_zeros(path, original, key, descr, shape)
+            error, peak = peak_of_loading(path)
+            assert "damaged" in str(error) and peak < 500_000, key
+
+
+def test_long_dense_factors_are_never_whole_in_memory(path, monkeypatch):
+    monkeypatch.setattr("btclust.io.models.arrays._SMALL_BYTES", 1001)
+    A = np.zeros((10**6, 2), bool)
+    A[-6:] = load(VERSION_1).A
+    for order in "CF":
+        rewrite(path, {"names": None}, A=np.asarray(A, order=order))
+        model, peak = peak_of_loading(path)
+        assert np.array_equal(model.A, A) and peak < A.nbytes / 2
+
+
+def test_an_array_in_another_compression_is_refused(path):
+    with_zeros(path, VERSION_1, "ones", "<i8", (8,), zipfile.ZIP_BZIP2)
+    with pytest.raises(ValueError, match="not compressed as NumPy does"):
+        load(path)
+
+
+@pytest.mark.parametrize("kind", VERSION_2)
+def test_huge_sides_open_in_little_memory(path, kind):
+    model = load(VERSION_2[kind])
+    rewrite(path, {"shape": [10**8, 10**8, 8], "names": [1, 1, 1]}, VERSION_2[kind])
+    huge, peak = peak_of_loading(path)
+    assert huge.shape == (10**8, 10**8, 8) and peak < 10**6
+    assert huge.to_frame()["ones"].to_dict() == dict(enumerate(model.ones, 1))
+
+
+def test_names_that_are_spelt_out_late_come_back_whole(path):
+    names = [range(7, 10**6 + 8), list("abcde"), range(8)]
+    X = BoolTensor.from_coords(np.argwhere(toy_flights()), (10**6 + 1, 5, 8), names=names)
+    save(result := cluster(X, 2), path)
+    assert (load(path).predict(X) == result.labels).all() and model_bytes(load(path)) == path.read_bytes()
+    for own in load(path).names, pickle.loads(pickle.dumps(load(path))).names:
+        assert all(np.array_equal(ours, theirs) for ours, theirs in zip(own, X.names, strict=True))
+
+
+@pytest.mark.parametrize("original", [VERSION_1, *VERSION_2.values()], ids=lambda path: path.stem)
+def test_more_ones_than_cells_are_refused(path, original):
+    rewrite(path, {"names": None}, original, ones=np.full(8, 10**7))
+    with pytest.raises(ValueError, match="more ones than cells"):
+        load(path)
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_a_model_applied_to_larger_slices_comes_back(path, kind):
+    result = FITS[kind](BoolTensor.from_dense(toy_flights(), names=[range(6), range(5), range(8)]), k=2)
+    applied = result.apply(BoolTensor.from_dense(np.ones((20, 20, 2)), names=[range(20), range(20), range(2)]))
+    save(applied, path)
+    assert_same(load(path), applied)
+
+
+def test_a_mixture_that_loads_gives_finite_probabilities(path):
+    model, loaded = load(VERSION_2["mixture"]), 0
+    lonely = np.array([[0, 0, 0, 1], *([i, j, 1, 1] for i in range(1, 6) for j in range(1, 5))])
+    for count, weight in itertools.product([1, 2**24 - 21, 2**52], [0.01, 1e-12, 1e-300]):
+        counts = lonely + np.outer(np.arange(len(lonely)) == 0, [0, 0, 0, count])
+        blend = np.append(np.full(len(model.blend) - 1, weight), 1 - (len(model.blend) - 1) * weight)
+        for blends in blend, np.roll(blend, -1):
+            rewrite(path, original=VERSION_2["mixture"], counts=counts, blend=blends)
+            with contextlib.suppress(ValueError):
+                extreme = load(path)
+                loaded += 1
+                assert np.isfinite(extreme.predict_proba(np.ones((6, 5, 1)))).all()
+    assert loaded == 8
+
+
+def test_a_centroid_of_very_many_blocks_is_refused(path):
+    blocks = 2000
+    rewrite(path, A=np.ones((6, blocks), bool), B=np.ones((5, blocks), bool), owners=np.zeros(blocks, np.int64))
+    with pytest.raises(ValueError, match="more than 1,000 blocks"):
         load(path)
 
 
