@@ -24,10 +24,10 @@ from btclust.core.clustering import clustering_of
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.io.models.archive import read_model
-from btclust.views.census import Census
-from btclust.views.findings import findings_of, result_of
+from btclust.views.tallies import Tallies
+from btclust.views.groups import groups_of, result_of
 from btclust.views.folder import FILES, check_folder
-from btclust.views.pictures import outline_of, picture_of
+from btclust.views.heatmaps import outline_of, heatmap_of
 from btclust.views.report import report_html
 from btclust.views.tables import as_json, clusters_csv
 from btclust.views.wording import percent
@@ -92,8 +92,8 @@ class Page(HTMLParser):
 
 
 def report(fit, X, alongside=None):
-    census = Census(result_of(fit), X)
-    return report_html(fit, census, findings_of(result_of(fit), census), alongside)
+    tallies = Tallies(result_of(fit), X)
+    return report_html(fit, tallies, groups_of(result_of(fit), tallies), alongside)
 
 
 def table(path):
@@ -112,19 +112,19 @@ def all_plots(selection, X):
     return figure
 
 
-def test_findings_and_pictures_agree_with_the_dense_tensor(case):
+def test_groups_and_pictures_agree_with_the_dense_tensor(case):
     X, selection, dense = case
-    result, census = selection.best, Census(selection.best, X)
-    for finding in findings_of(result, census):
-        own, members = result.owners == finding.number, dense[:, :, result.labels == finding.number]
+    result, tallies = selection.best, Tallies(selection.best, X)
+    for group in groups_of(result, tallies):
+        own, members = result.owners == group.number, dense[:, :, result.labels == group.number]
         centroid = result.A[:, own] @ result.B[:, own].T
         covered, cells = members[centroid].sum(), members[centroid].size
-        assert float(finding.figures["gain"].replace(",", "")) == (result.weight + 1) * covered - cells
-        assert finding.figures["precision"] == percent(covered / max(cells, 1))
-        assert finding.figures["coverage"] == percent(covered / max(members.sum(), 1))
+        assert float(group.figures["gain"].replace(",", "")) == (result.weight + 1) * covered - cells
+        assert group.figures["precision"] == percent(covered / max(cells, 1))
+        assert group.figures["coverage"] == percent(covered / max(members.sum(), 1))
         mean = members.sum(axis=2) / max(members.shape[2], 1)
         for most in (40, 150):
-            picture = picture_of(result, census, finding, most)
+            picture = heatmap_of(result, tallies, group, most)
             rows, columns = (
                 np.split(side.bands.items, side.bands.starts[1:-1]) for side in (picture.rows, picture.columns)
             )
@@ -261,7 +261,7 @@ def test_the_mixture_is_suggested_only_where_most_slices_have_no_pattern():
         ("no ones", ["has no ones"]),
     ],
 )
-def test_a_lack_of_findings_is_put_in_words(name, words):
+def test_a_lack_of_groups_is_put_in_words(name, words):
     X, selection = fitted(name)
     for text in (summary(selection, X), " ".join(Page(report(selection, X)).texts)):
         assert all(phrase in text for phrase in words)
@@ -282,8 +282,8 @@ def test_views_of_new_data_whose_names_differ(tmp_path):
     X = awkward()
     new = X.take([7, 0, 1, 2, 3], 0).take([11, 4, 5, 6, 7, 8, 9, 10], 1).take([0, 1])
     result = cluster(X, 2).apply(new)
-    finding, census = max(findings_of(result), key=lambda one: len(one.members)), Census(result, new)
-    assert picture_of(result, census, finding).shares[:6].sum() * 2 == result.covered.sum() == 64
+    group, tallies = max(groups_of(result), key=lambda one: len(one.members)), Tallies(result, new)
+    assert heatmap_of(result, tallies, group).shares[:6].sum() * 2 == result.covered.sum() == 64
     assert len(table(write_folder(result, new, tmp_path)[1])) == 3
 
 

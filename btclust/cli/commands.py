@@ -20,7 +20,7 @@ from btclust.io.options import counted
 
 if TYPE_CHECKING:
     from btclust import BoolTensor
-    from btclust.views.findings import Fit
+    from btclust.views.groups import Fit
 
 # %% ../../nbs/internals/cli/commands.ipynb #4faa33a4
 def _check_method(args: Namespace) -> None:

@@ -18,7 +18,7 @@ from btclust.io.options import NameFile, listed
 
 if TYPE_CHECKING:
     from btclust import BoolTensor
-    from btclust.views.findings import Model
+    from btclust.views.groups import Model
 
 # %% ../../nbs/internals/cli/predicting.ipynb #f03b78ce
 _MEANING = ("modes", "missing", "value", "threshold", "split", "bin", "dates", "symmetric")
