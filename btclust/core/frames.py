@@ -6,69 +6,26 @@
 __all__ = []
 
 # %% ../../nbs/internals/core/frames.ipynb #e074ec6c
-from collections.abc import Sequence
-from typing import Any
+import json
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from btclust.core.inputs import library_of
 from btclust.core.kernels import Ints
-from btclust.core.names import name_text
+from btclust.core.names import clean, name_keys, name_text, texts
+from btclust.core.wide import PRESENT, YES, NamedOnes, WideColumn, WideTable, wide_ones
 from btclust.paper.checks import is_integer
-
-# %% ../../nbs/internals/core/frames.ipynb #77fe6ef1
-def _columns_called(labels: list[str], mode: Any) -> list[int]:
-    if is_integer(mode):
-        return [int(mode)] if 0 <= mode < len(labels) else []
-    exact = [place for place, label in enumerate(labels) if label == str(mode)]
-    loosely = str(mode).strip().casefold()
-    return exact or [place for place, label in enumerate(labels) if label.strip().casefold() == loosely]
-
-
-def mode_columns(columns: Sequence[Any], modes: Sequence[str | int] | None) -> list[int]:
-    """The positions of the three columns that `modes` asks for."""
-    labels = [str(label) for label in columns]
-    if modes is None:
-        if len(labels) == 3:
-            return [0, 1, 2]
-        raise ValueError(f"the table has {len(labels)} columns, {labels}: choose three with modes=[row, column, slice]")
-    positions = []
-    for mode in modes.split(",") if isinstance(modes, str) else modes:
-        found = _columns_called(labels, mode)
-        if len(found) != 1:
-            raise ValueError(f"the table has {len(found) or 'no'} columns called or numbered {mode!r}: it has {labels}")
-        positions += found
-    if len(set(positions)) != 3 or len(positions) != 3:
-        raise ValueError(f"modes must be three different columns, got {modes!r}")
-    return positions
-
-# %% ../../nbs/internals/core/frames.ipynb #f060f15f
-def _three_columns(frame: Any, modes: Sequence[str | int] | None) -> Any:
-    """A pandas DataFrame of the columns that `modes` asks for."""
-    import pandas as pd
-
-    if isinstance(frame, pd.DataFrame):
-        return frame.iloc[:, mode_columns(list(frame.columns), modes)]
-    import narwhals as nw
-
-    table = nw.from_native(frame, pass_through=True)
-    if library_of(frame) == "pyarrow" and hasattr(frame, "schema"):  # a batch, or a stream of them
-        table = nw.from_arrow(frame, backend="pyarrow")
-    if not isinstance(table, nw.DataFrame | nw.LazyFrame):
-        raise TypeError(f"from_frame takes a pandas or polars DataFrame or an Arrow table, got {type(frame).__name__}")
-    labels = table.collect_schema().names()
-    chosen = table.select(nw.nth(*mode_columns(labels, modes)))
-    eager = chosen.collect() if isinstance(chosen, nw.LazyFrame) else chosen
-    if not eager.implementation.is_pyarrow():
-        return eager.to_pandas()
-    kept = {str(kind): pd.ArrowDtype(kind) for kind in eager.to_native().schema.types if "arrow.uuid" in str(kind)}
-    # Left to itself, Arrow would turn UUIDs into bytes, and a column that once was pandas' index into an index again.
-    return eager.to_native().to_pandas(types_mapper=lambda kind: kept.get(str(kind)), ignore_metadata=True)
 
 # %% ../../nbs/internals/core/frames.ipynb #cc3091b9
 def _factorized(column: Any) -> tuple[Ints, Any]:
     import pandas as pd
 
+    if column.dtype.name == "category" and not column.cat.ordered:
+        column = column.astype(object)
     try:
         return pd.factorize(column, sort=True)
     except (TypeError, NotImplementedError):  # Arrow's lists raise the second
@@ -88,20 +45,192 @@ def _factorized(column: Any) -> tuple[Ints, Any]:
 
 def column_codes(column: Any) -> tuple[Ints, Any]:
     """For a pandas Series: the position of each row among its sorted distinct values, and those values."""
-    if column.dtype.name == "category" and not column.cat.ordered:
-        column = column.astype(object)
     codes, values = _factorized(column)
-    blanks = [place for place, value in enumerate(values.tolist()) if isinstance(value, str) and not value.strip()]
+    may_be_text = values.tolist() if values.dtype.kind in "OUT" else []
+    blanks = [place for place, value in enumerate(may_be_text) if isinstance(value, str) and not value.strip()]
     if (empty := np.isin(codes, [-1, *blanks])).any():
         where = f"{empty.sum():,} empty cells or NaN, the first at index {column.index[empty].tolist()[0]!r}"
         raise ValueError(f"column {column.name!r} has {where}: drop those rows, or fill them")
     return codes, values
 
 # %% ../../nbs/internals/core/frames.ipynb #75895920
-def frame_coords(frame: Any, modes: Sequence[str | int] | None) -> tuple[Ints, list[Any], list[str]]:
-    """The coordinates of a table's rows, the names along each mode, and the modes' names."""
-    triples = _three_columns(frame, modes)
-    if len(triples) == 0:
+def pair_modes(first: str, last: str) -> list[str]:
+    """The names of the three modes of pairs."""
+    return [first, f"{PRESENT} (always)" if PRESENT in (first, last) else PRESENT, last]
+
+
+def _as_parts(names: list[str]) -> np.ndarray:
+    unclear = re.compile(r'(^| )\+( |$)|^"')
+    parts = [json.dumps(key, ensure_ascii=False) if unclear.search(key) else key for key in name_keys(names)]
+    return np.array(parts, object)
+
+
+def joined(columns: Iterable[tuple[Ints, list[str]]]) -> tuple[Ints, np.ndarray]:
+    """For columns as codes and names: a code for each row, and the name of each code, which may repeat."""
+    import pandas as pd
+
+    (codes, first), *others = columns
+    names = _as_parts(first)
+    for own_codes, own_names in others:
+        codes, pairs = pd.factorize(codes.astype(np.int64) * len(own_names) + own_codes)
+        names = names[pairs // len(own_names)] + " + " + _as_parts(own_names)[pairs % len(own_names)]
+    return codes, names
+
+# %% ../../nbs/internals/core/frames.ipynb #971d027a
+Mode = str | int | Sequence[str | int]
+
+
+def _columns_called(labels: list[str], mode: Any) -> list[int]:
+    if is_integer(mode):
+        return [int(mode)] if 0 <= mode < len(labels) else []
+    exact = [place for place, label in enumerate(labels) if label == str(mode)]
+    loosely = str(mode).strip().casefold()
+    return exact or [place for place, label in enumerate(labels) if label.strip().casefold() == loosely]
+
+
+def _columns_of(labels: list[str], mode: Any) -> list[int]:
+    found = _columns_called(labels, mode)
+    if len(found) == 1:
+        return found
+    parts = mode.split("+") if isinstance(mode, str) and "+" in mode else mode
+    if not found and isinstance(parts, tuple | list) and parts:
+        return [place for part in parts for place in _columns_of(labels, part)]
+    raise ValueError(f"the table has {len(found) or 'no'} columns called or numbered {mode!r}: it has {labels}")
+
+
+def _mode_codes(frame: Any) -> tuple[Ints, Any]:
+    """The codes and the sorted names of the mode that the columns of this table make."""
+    import pandas as pd
+
+    columns = [column_codes(column) for _, column in frame.items()]
+    if len(columns) == 1:
+        return columns[0]
+    codes, names = joined((codes, texts(np.asarray(values))) for codes, values in columns)
+    places, distinct = column_codes(pd.Series(names, dtype=object))
+    return places[codes], distinct
+
+
+class ChosenModes(NamedTuple):
+    """The positions of the columns that are needed, how many of them each mode takes, and the modes' names."""
+
+    positions: list[int]
+    widths: list[int]
+    mode_names: list[str]
+
+    def coded(self, frame: Any) -> tuple[list[Ints], list[Any]]:
+        """For a pandas DataFrame of just those columns: each mode's codes, and its sorted names."""
+        import pandas as pd
+
+        ends = np.cumsum(self.widths)
+        modes = [_mode_codes(frame.iloc[:, end - width : end]) for width, end in zip(self.widths, ends, strict=True)]
+        if len(modes) == 2:
+            modes.insert(1, (np.zeros(len(frame), np.int64), pd.Index([YES], object)))
+        return [codes for codes, _ in modes], [names for _, names in modes]
+
+
+def chosen_modes(columns: Iterable[Any], modes: Sequence[Mode] | None) -> ChosenModes:
+    labels = [str(label) for label in columns]
+    if modes is None and len(labels) not in (2, 3):
+        advice = "choose three with modes=[row, column, slice], or two for pairs; a tuple joins columns"
+        others = "For a column for each question or item, give wide=; for a basket in each row, baskets=True"
+        raise ValueError(f"the table has {len(labels)} columns, {labels}: {advice}. {others}")
+    wanted = range(len(labels)) if modes is None else modes.split(",") if isinstance(modes, str) else modes
+    groups = [_columns_of(labels, mode) for mode in wanted]
+    positions = [place for group in groups for place in group]
+    if len(groups) not in (2, 3) or len(set(positions)) != len(positions):
+        raise ValueError(f"modes must be three different columns, or two, got {modes!r}")
+    names = ["+".join(labels[place] for place in group) for group in groups]
+    return ChosenModes(positions, list(map(len, groups)), names if len(names) == 3 else pair_modes(*names))
+
+# %% ../../nbs/internals/core/frames.ipynb #efb276ba
+def _opened(frame: Any) -> Any:
+    """The table itself if it is pandas', and else narwhals' view of it."""
+    import pandas as pd
+
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    import narwhals as nw
+
+    table = nw.from_native(frame, pass_through=True)
+    if library_of(frame) == "pyarrow" and hasattr(frame, "schema"):  # a batch, or a stream of them
+        table = nw.from_arrow(frame, backend="pyarrow")
+    if not isinstance(table, nw.DataFrame | nw.LazyFrame):
+        raise TypeError(f"from_frame takes a pandas or polars DataFrame or an Arrow table, got {type(frame).__name__}")
+    return table
+
+
+def _labels(table: Any) -> list[Any]:
+    return table.collect_schema().names() if library_of(table) == "narwhals" else list(table.columns)
+
+
+def _in_pandas(table: Any, positions: Sequence[int]) -> Any:
+    import pandas as pd
+
+    if isinstance(table, pd.DataFrame):
+        return table.iloc[:, list(positions)]
+    eager = table.select([_labels(table)[place] for place in positions]).lazy().collect()
+    if not eager.implementation.is_pyarrow():
+        return eager.to_pandas()
+    kept = {str(kind): pd.ArrowDtype(kind) for kind in eager.to_native().schema.types if "arrow.uuid" in str(kind)}
+    # Left to itself, Arrow would turn UUIDs into bytes, and a column that once was pandas' index into an index again.
+    return eager.to_native().to_pandas(types_mapper=lambda kind: kept.get(str(kind)), ignore_metadata=True)
+
+# %% ../../nbs/internals/core/frames.ipynb #5803ac4d
+def items_in(cells: Iterable[Any]) -> Iterator[Any]:
+    """The cells of a row, with the items of a list in place of the list."""
+    for cell in cells:
+        yield from items_in(cell) if isinstance(cell, list | tuple | set | frozenset | np.ndarray) else [cell]
+
+
+def _basket_ones(frame: Any) -> NamedOnes:
+    import pandas as pd
+
+    rows = pd.Series([list(items_in(row)) for row in frame.itertuples(index=False, name=None)], name="item")
+    items = rows.explode().dropna()
+    items = items[[not isinstance(item, str) or bool(item.strip()) for item in items]]
+    if items.empty:
+        raise ValueError("the baskets hold no items")
+    codes, names = column_codes(items)
+    coords = np.stack([codes, np.zeros_like(codes), items.index], axis=1)
+    return NamedOnes(coords, [names, [YES], range(len(frame))], pair_modes("item", "basket"))
+
+# %% ../../nbs/internals/core/frames.ipynb #f68afbd1
+def _number(text: str) -> float:
+    with suppress(ValueError):
+        return np.nan if "_" in text else float(text)  # Python would read 18_24 as 1824
+    return np.nan
+
+
+def _wide_column(label: Any, column: Any) -> WideColumn:
+    codes, values = _factorized(column)
+    shown = [*name_keys(texts(np.asarray(values))), ""]  # a gap's code is -1
+    numbers = np.array(list(map(_number, shown)))
+    return WideColumn(clean(name_text(label)), codes % len(shown), shown, numbers, column.dtype.name != "category")
+
+
+def _wide_table(frame: Any, key: Mode | bool) -> WideTable:
+    if key is True:
+        named, slices, names = [], np.arange(len(frame)), np.arange(len(frame))
+    else:
+        if isinstance(key, str) and key in frame.index.names and key not in frame.columns:
+            frame = frame.reset_index(key)
+        named = _columns_of(list(map(str, frame.columns)), key)
+        slices, names = _mode_codes(frame.iloc[:, named])
+    columns = [_wide_column(*item) for place, item in enumerate(frame.items()) if place not in named]
+    return WideTable(columns, slices, names, "+".join(str(frame.columns[place]) for place in named) or "row")
+
+# %% ../../nbs/internals/core/frames.ipynb #f24ed854
+def frame_ones(frame: Any, modes: Sequence[Mode] | None, wide: Mode | bool = False, baskets: bool = False) -> NamedOnes:
+    """The ones of a table, for the arguments of `from_frame`."""
+    is_wide = wide is not False and wide is not None
+    if (modes is not None) + is_wide + bool(baskets) > 1:
+        raise ValueError("modes, wide and baskets each describe another shape of table: give only one")
+    table = _opened(frame)
+    choice = None if is_wide or baskets else chosen_modes(_labels(table), modes)
+    rows = _in_pandas(table, choice.positions if choice else range(len(_labels(table))))
+    if len(rows) == 0:
         raise ValueError("the table has no rows")
-    codes, names = zip(*(column_codes(column) for _, column in triples.items()), strict=True)
-    return np.stack(codes, axis=1), list(names), list(map(str, triples.columns))
+    if choice is None:
+        return _basket_ones(rows) if baskets else wide_ones(_wide_table(rows, wide))
+    codes, names = choice.coded(rows)
+    return NamedOnes(np.stack(codes, axis=1), names, choice.mode_names)

@@ -19,7 +19,7 @@ from btclust.core.inputs import Names, Shape
 from btclust.core.kernels import Ints
 from btclust.core.names import NAMES_IN_A_CELL, first_few, html_cell, html_table, places_of, printable
 from btclust.core.sets import Blocks, Sets, starts_of
-from btclust.core.tensor import BoolTensor, as_tensor, axis_of, order_for, transposed
+from btclust.core.tensor import BoolTensor, as_tensor, axis_of, binned_like, order_for, transposed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -242,7 +242,7 @@ def _places(result: Result, tensor: BoolTensor, axis: int) -> Ints | SamePlaces:
 # %% ../../nbs/internals/core/results.ipynb #f7513c5e
 def aligned(result: Result, X_new: Any) -> tuple[BoolTensor, list[Ints | SamePlaces]]:
     """`X_new` with its slices last, and where each of the model's rows and columns stands in it (-1 if nowhere)."""
-    tensor = as_tensor(X_new)
+    tensor = binned_like(as_tensor(X_new), result.names, result.mode_names)
     order = order_for(axis_of(tensor, result.mode))
     if set(tensor.mode_names) == set(result.mode_names):
         first, second, third = map(tensor.mode_names.index, result.mode_names)

@@ -6,7 +6,7 @@
 __all__ = ['BoolTensor']
 
 # %% ../../nbs/internals/core/tensor.ipynb #8f5d7c16
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from btclust.core import BUILDERS
 from btclust.core.bitset.bits import pack, words_for
 from btclust.core.bitset.layout import Bitset
-from btclust.core.frames import frame_coords
+from btclust.core.frames import Mode, frame_ones
 from btclust.core.inputs import (
     Names,
     Shape,
@@ -34,6 +34,7 @@ from btclust.core.layout import Layout, check_indices
 from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sets import Sets
 from btclust.core.sparse.layout import Sparse
+from btclust.core.wide import PRESENT, VALUE, ModeNames, NamedOnes, WideTable, check_same_bins, wide_ones_like
 from btclust.paper.checks import as_array, check_integers, is_integer
 
 if TYPE_CHECKING:
@@ -83,6 +84,9 @@ class BoolTensor:
     `shape` is (n, m, l), and `nnz` the number of ones. `mode_names` says what each mode is. `names` is None, or three
     arrays with a name for each index. `layout` is how the ones are stored, and `source` says how they were read.
     """
+
+    _wide: WideTable | None = None  # the table that it was made of, if that was a wide one
+    _detected: Mapping[str, Any] | None = None  # what `read` found out about its files, for a model to remember
 
     def __init__(self, store: Layout, names: Any = None, mode_names: Any = None, source: Sequence[str] = ()) -> None:
         self._store = store
@@ -156,15 +160,22 @@ class BoolTensor:
         return cls(Bitset(np.require(words, requirements=["C", "A"]), m), names, mode_names)
 
     @classmethod
-    def from_frame(cls, frame: Any, modes: Sequence[str | int] | None = None) -> "BoolTensor":
-        """From three columns of a table, by name or by position from 0. Their sorted values become the names.
+    def from_frame(
+        cls, frame: Any, modes: Sequence[Mode] | None = None, *, wide: Mode | bool = False, baskets: bool = False
+    ) -> "BoolTensor":
+        """From a DataFrame of pandas, polars or Dask, or an Arrow table. Its sorted values become the names.
 
-        The table is a DataFrame of pandas, polars or Dask, or an Arrow table.
+        modes: three columns, by name or by position from 0, or two for pairs. A tuple joins columns into one mode.
+        wide: the table has a column for each question or item, and this column names its rows; True numbers them.
+            Flags (0 and 1, yes and no) give column x 1 x row, and anything else column x value x row, with a gap as
+            no one. Numbers with many values go into quantile bins, unless their column is categorical.
+        baskets: each row is a basket, whose cells are its items or lists of them: item x 1 x basket.
         """
         if library_of(frame) in BUILDERS and hasattr(frame, "columns"):
+            if wide is not False or baskets:
+                raise ValueError("wide tables and baskets are read in one process: call the table's compute() first")
             return BUILDERS[library_of(frame)](frame, modes)
-        coords, names, mode_names = frame_coords(frame, modes)
-        return cls.from_coords(coords, [len(values) for values in names], names=names, mode_names=mode_names)
+        return tensor_of(frame_ones(frame, modes, wide, baskets))
 
     def coords(self) -> Ints:
         """The (nnz, 3) indices of the ones, sorted by slice, row and column."""
@@ -250,6 +261,27 @@ def as_tensor(X: Any) -> BoolTensor:
 def store_of(X: BoolTensor) -> Layout:
     """The layout behind a tensor, for code that counts."""
     return X._store
+
+# %% ../../nbs/internals/core/tensor.ipynb #3a043c73
+def tensor_of(ones: NamedOnes) -> BoolTensor:
+    shape = [len(names) for names in ones.names]
+    X = BoolTensor.from_coords(ones.coords, shape, names=ones.names, mode_names=ones.mode_names, source=ones.notes)
+    X._wide = ones.wide
+    return X
+
+
+def binned_like(X: BoolTensor, names: Names | None, mode_names: Sequence[str]) -> BoolTensor:
+    """X as a model with these names would have read it. Only a tensor of a wide table can change."""
+    if not (names and X.names):
+        return X
+    model: ModeNames = dict(zip(mode_names, names, strict=True))
+    new: ModeNames = dict(zip(X.mode_names, X.names, strict=True))
+    if X._wide is None or not {VALUE, PRESENT} & set(model):
+        check_same_bins(new, model)
+        return X
+    if all(mode in model and np.array_equal(new[mode], model[mode]) for mode in X.mode_names[:2]):
+        return X
+    return tensor_of(wide_ones_like(X._wide, model))
 
 # %% ../../nbs/internals/core/tensor.ipynb #3da78338
 _STACKED = (

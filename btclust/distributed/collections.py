@@ -15,7 +15,7 @@ import pandas as pd
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
-from btclust.core.frames import column_codes, mode_columns
+from btclust.core.frames import ChosenModes, Mode, chosen_modes, column_codes
 from btclust.core.inputs import check_not_triples, check_shape
 from btclust.core.layout import Layout
 from btclust.core.tensor import BoolTensor, store_of
@@ -67,8 +67,8 @@ def numbered(
     return held[: len(chunks)], names, reports
 
 # %% ../../nbs/internals/distributed/collections.ipynb #9b88ad8f
-def _named_rows(frame: pd.DataFrame) -> NamedChunk:
-    codes, names = zip(*(column_codes(column) for _, column in frame.items()), strict=True)
+def _named_rows(frame: pd.DataFrame, choice: ChosenModes) -> NamedChunk:
+    codes, names = choice.coded(frame)
     return NamedChunk(np.array(codes, np.uint32), names)
 
 
@@ -76,15 +76,14 @@ def _sorted_values(names: Sequence[pd.Index]) -> list[pd.Index]:
     return [column_codes(pd.Series(values))[1] for values in names]
 
 
-def frame_tensor(frame: Any, modes: Sequence[str | int] | None, count: int | None) -> BoolTensor:
+def frame_tensor(frame: Any, modes: Sequence[Mode] | None, count: int | None) -> BoolTensor:
     """`BoolTensor.from_frame` for a Dask DataFrame."""
-    triples = frame.iloc[:, mode_columns(list(frame.columns), modes)]
-    chunks, names, _ = numbered([task(_named_rows, part) for part in triples.to_delayed()], _sorted_values)
+    choice = chosen_modes(frame.columns, modes)
+    triples = frame.iloc[:, choice.positions]
+    chunks, names, _ = numbered([task(_named_rows, part, choice) for part in triples.to_delayed()], _sorted_values)
     if len(names[0]) == 0:
         raise ValueError("the table has no rows")
-    return BoolTensor(
-        partitioned(chunks, check_shape([len(own) for own in names]), count), names, list(triples.columns)
-    )
+    return BoolTensor(partitioned(chunks, check_shape([len(own) for own in names]), count), names, choice.mode_names)
 
 # %% ../../nbs/internals/distributed/collections.ipynb #ef271e0f
 _CHUNK_BYTES = 2**28  # twice the size that Dask itself aims at
