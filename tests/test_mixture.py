@@ -11,7 +11,7 @@ from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from btclust import BoolTensor, mixture, planted
 from btclust.core.tensor import store_of
-from btclust.datasets.labelled import LABELLED, labelled_files, load_labelled
+from btclust.datasets.labelled import GUIDING, labelled_files, load_labelled
 from btclust.experiments.baselines.peers import peer, slices_by_cells
 from btclust.methods.mixture import assignment as judge
 from btclust.methods.mixture import sampling as sample
@@ -282,12 +282,12 @@ def test_the_airlines_are_found():
 
 def test_published_classes_are_found_better_than_by_the_peer(data_dir):
     try:
-        for name in LABELLED:
+        for name in GUIDING:
             labelled_files(name, data_dir)
     except FileNotFoundError as error:
         pytest.skip(str(error))
     scores = []
-    for name in LABELLED:
+    for name in GUIDING:
         data = load_labelled(name, data_dir).shuffled(0)
         found = mixture(data.X, data.k).labels, peer(slices_by_cells(data.X), data.k)
         scores.append([nmi(data.classes, labels) for labels in found])

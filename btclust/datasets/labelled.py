@@ -18,7 +18,7 @@ from btclust.datasets.flights import airline_of_aircraft, flights
 from btclust.datasets.real import Folder, find_files
 
 # %% ../../nbs/internals/datasets/labelled.ipynb #391887e3
-LABELLED = (
+GUIDING = (
     "flights",
     "acm",
     "aifb",
@@ -29,6 +29,8 @@ LABELLED = (
     "politics_uk",
     "workplace_2015",
 )
+LATER = "airlines", "bgl_logs", "codex", "imdb", "splice", "umls", "un_votes"
+LABELLED = GUIDING + LATER
 
 
 def labelled_files(name: str, folder: Folder = None) -> list[Path]:
@@ -54,7 +56,7 @@ def load_labelled(name: str, folder: Folder = None) -> Labelled:
     """A set's tensor, and the published class of each slice."""
     if paths := labelled_files(name, folder):
         triples, table = (pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False) for path in paths)
-        labels = table.set_index("slice")["label"]
+        labels = table.set_index(table.columns[0]).iloc[:, 0]
     else:
         triples, labels = flights(), airline_of_aircraft()
     X = BoolTensor.from_frame(triples.iloc[:, :3])

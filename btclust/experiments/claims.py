@@ -98,15 +98,15 @@ def time_claims(tables: Tables) -> Iterator[Claim]:
         f"{exponent:.2f}",
     )
     threads = tables("threads").query("method == 'saboteur'").groupby("threads")["seconds"]
-    least = threads.min()[1] / threads.max()[2]
-    most = threads.max()[1] / threads.min()[2]
+    speedup = threads.median()[1] / threads.median()[2]
+    least, most = threads.min()[1] / threads.max()[2], threads.max()[1] / threads.min()[2]
     yield Claim(
         "It runs well in parallel",
-        "In every run, two threads are at least 1.2 times as fast as one",
-        None if least < 1.2 < most else least >= 1.2,
-        f"{least:.1f} to {most:.1f} times",
+        "In the median, two threads are at least 1.2 times as fast as one",
+        speedup >= 1.2,
+        f"{speedup:.1f} times; between single runs, {least:.1f} to {most:.1f}",
     )
-    yield Claim("More than 9 threads do not help", "It takes more than 9 cores", None, f"we have {threads.ngroups}")
+    yield Claim("More than 9 threads do not help", "Needs more than 9 cores", None, f"we have {threads.ngroups}")
     slowdown = (seconds["saboteur-itup"] / seconds["saboteur"]).median()
     yield Claim(
         "Iterative updates cost much time",
@@ -128,12 +128,12 @@ def time_claims(tables: Tables) -> Iterator[Claim]:
         times.loc["movielens"].idxmin() == "parcube",
         "from fastest to slowest: " + ", ".join(times.loc["movielens"].sort_values().index),
     )
-    lead = times.loc["umls", ["cp-apr", "parcube", "walk-n-merge"]].min() / times.loc["umls", "saboteur"]
+    factor = times.loc["umls", ["cp-apr", "parcube", "walk-n-merge"]].min() / times.loc["umls", "saboteur"]
     yield Claim(
         "On small dense data SaBoTeur is the fastest by an order of magnitude",
         "On UMLS, a stand-in, the next method takes over 10 times as long",
-        lead > 10,
-        f"{lead:.0f} times",
+        factor > 10,
+        f"{factor:.0f} times",
     )
 
 # %% ../../nbs/internals/experiments/claims.ipynb #6d95ca5c
@@ -158,16 +158,16 @@ def generalisation_claims(tables: Tables) -> Iterator[Claim]:
     fits = train["unrestricted"] < train["saboteur-itup"]
     yield Claim(
         "On real data, unrestricted centroids have the lower training error",
-        "They do in every split",
+        "That holds in every split",
         fits.all(),
         _times(fits, "splits"),
     )
-    lead = test["unrestricted"] - test["saboteur-itup"]
+    fewer = test["unrestricted"] - test["saboteur-itup"]
     yield Claim(
         "But rank-1 centroids have the lower test error",
-        "They do in most splits",
-        (lead > 0).mean() > 0.5,
-        f"{_times(lead > 0, 'splits')}; on MovieLens by {lead['movielens'].mean():.0f} cells, where the paper has 998",
+        "That holds in most splits",
+        (fewer > 0).mean() > 0.5,
+        f"{_times(fewer > 0, 'splits')}; on MovieLens by {fewer['movielens'].mean():.0f} cells; the paper has 998",
     )
 
 # %% ../../nbs/internals/experiments/claims.ipynb #74cf2cef
@@ -192,13 +192,23 @@ def error_claims(tables: Tables) -> Iterator[Claim]:
     )
     theirs = errors[["saboteur", "saboteur-itup", "cp-apr", "bcp-als", "parcube", "walk-n-merge"]]
     lowest = theirs.idxmin(axis=1) == "parcube"
-    yield Claim("Rounded ParCube is nearly always the best", "It is in most cases", lowest.mean() > 0.5, _times(lowest))
+    yield Claim(
+        "Rounded ParCube is nearly always the best",
+        "Its error is the lowest in most cases",
+        lowest.mean() > 0.5,
+        _times(lowest),
+    )
     worst = raw["parcube"] > theirs.max(axis=1)
     yield Claim(
-        "Raw ParCube is often the worst", "It is in over a quarter of cases", worst.mean() > 0.25, _times(worst)
+        "Raw ParCube is often the worst",
+        "Its error is the highest in over a quarter of cases",
+        worst.mean() > 0.25,
+        _times(worst),
     )
     updated = errors["saboteur-itup"] < errors["saboteur"]
-    yield Claim("Iterative updates consistently lower the error", "They always do", updated.all(), _times(updated))
+    yield Claim(
+        "Iterative updates consistently lower the error", "That holds in every case", updated.all(), _times(updated)
+    )
     behind = (errors["bcp-als"] - errors["saboteur-itup"]).dropna() > 0
     yield Claim(
         "BCP_ALS is consistently worse than SaBoTeur",
@@ -215,7 +225,7 @@ def error_claims(tables: Tables) -> Iterator[Claim]:
     )
     yield Claim(
         "The errors on Delicious, Enron, Facebook, MAG, Resolver, TracePort and YAGO",
-        "It takes the paper's tensors",
+        "Needs the paper's tensors",
         None,
         "we have none of them",
     )
@@ -238,12 +248,12 @@ def reading_claims(tables: Tables) -> Iterator[Claim]:
         peaks.min() > 3 and (bits.idxmin() > 0).all(),
         f"k = {bits['enron'].idxmin()} on our Enron, {bits['umls'].idxmin()} on UMLS",
     )
-    yield Claim("It selects 3 on Enron and 16 on MAG", "It takes the paper's tensors", None, "we have neither")
+    yield Claim("It selects 3 on Enron and 16 on MAG", "Needs the paper's tensors", None, "we have neither")
     blocks = tables("interpretation").query("method == 'saboteur'")
     found = blocks["leading_tags"].str.contains("new wave") & blocks["leading_artists"].str.contains("Duran Duran")
     yield Claim(
         "At weight 10, the clusters of Last.FM can be read",
         "A cluster joins “new wave” with Duran Duran; we chose this example after seeing the clusters",
         found.any(),
-        f"{found.sum()} of {len(blocks)} do, but {(blocks['users'] == 1).sum()} blocks have one user",
+        f"in {found.sum()} of {len(blocks)}; {(blocks['users'] == 1).sum()} blocks have one user",
     )

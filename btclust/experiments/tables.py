@@ -110,5 +110,6 @@ def forget(path: Path, jobs: list[Job]) -> None:
     """Remove these jobs' rows from the table, so that they run again."""
     notes, rows = _load(path)
     unwanted = {_identity(job.key, job.key) for job in jobs}
-    if rows:
-        _store(path, notes, [row for row in rows if _identity(row, jobs[0].key) not in unwanted])
+    kept = [row for row in rows if _identity(row, jobs[0].key) not in unwanted]
+    if rows:  # a column goes with the last row that fills it
+        _store(path, notes, [{name: cell for name, cell in row.items() if cell} for row in kept])

@@ -24,9 +24,9 @@ def subsets(items: Ints) -> Iterator[Ints]:
         yield items[(number >> places) & 1 == 1]
 
 # %% ../../nbs/paper/06_ptas.ipynb #64a66fe9
-def best_vote(M: Bools, sample: Ints) -> tuple[Bools, Bools]:
-    """The best block whose columns are the majority of some of the rows `sample`."""
-    columns = (majority(M[voters], axis=0) for voters in subsets(sample))
+def best_vote(M: Bools, poll: Ints) -> tuple[Bools, Bools]:
+    """The best block whose columns are the majority of some of the rows `poll`."""
+    columns = (majority(M[voters], axis=0) for voters in subsets(poll))
     candidates = ((majority(M[:, b], axis=1), b) for b in columns)
     return max(candidates, key=lambda block: similarity(M, outer(*block)))
 
@@ -43,7 +43,7 @@ def rank1_ptas(M: ArrayLike, eps: float, *, random_state: Any = 0) -> tuple[Bool
     generator `random_state`, and refuses more than 20 of them.
 
     Returns the block's rows a (n) and columns b (m) as Boolean vectors. Its expected similarity is
-    at least 1 - eps of the best block's. If the sample holds every row, it is the best block.
+    at least 1 - eps of the best block's. If the poll holds every row, it is the best block.
     """
     M = check_data(M, "M", ways=2)
     n, m = M.shape

@@ -7,16 +7,18 @@ __all__ = []
 
 # %% ../../../nbs/internals/experiments/baselines/peers.ipynb #a805a88b
 import numpy as np
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, triu
 from sklearn.cluster import KMeans
 from sklearn.decomposition import TruncatedSVD
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.neighbors import kneighbors_graph
 from sklearn.preprocessing import normalize
+from sklearn.semi_supervised import LabelSpreading
 
 from btclust.core.kernels import Ints
 from btclust.core.tensor import BoolTensor
 
-# %% ../../../nbs/internals/experiments/baselines/peers.ipynb #6b5c3b66
+# %% ../../../nbs/internals/experiments/baselines/peers.ipynb #ed0879b4
 def slices_by_cells(X: BoolTensor) -> csr_matrix:
     """A row for each slice, and a column for each cell in which some slice has a one."""
     i, j, t = X.coords().T
@@ -24,10 +26,53 @@ def slices_by_cells(X: BoolTensor) -> csr_matrix:
     return csr_matrix((np.ones(len(t)), (t, places)), (X.shape[2], len(cells)))
 
 
+def _points(table: csr_matrix, k: int, seed: int) -> np.ndarray:
+    weighted = TfidfTransformer(sublinear_tf=True).fit_transform(table)
+    return normalize(TruncatedSVD(2 * k, random_state=seed).fit_transform(weighted))
+
+# %% ../../../nbs/internals/experiments/baselines/peers.ipynb #b4cf1379
 def k_means(points: object, k: int, seed: int) -> Ints:
     return KMeans(k, n_init=10, random_state=seed).fit_predict(points)
 
 
 def peer(table: csr_matrix, k: int, seed: int = 0) -> Ints:
-    weighted = TfidfTransformer(sublinear_tf=True).fit_transform(table)
-    return k_means(normalize(TruncatedSVD(2 * k, random_state=seed).fit_transform(weighted)), k, seed)
+    return k_means(_points(table, k, seed), k, seed)
+
+# %% ../../../nbs/internals/experiments/baselines/peers.ipynb #40dd9803
+NEIGHBOURS = 15  # scanpy's default
+
+
+def _neighbour_graph(points: np.ndarray) -> csr_matrix:
+    nearest = kneighbors_graph(points, NEIGHBOURS)
+    return nearest.maximum(nearest.T)
+
+
+def leiden(table: csr_matrix, k: int, seed: int = 0) -> Ints:
+    import igraph
+    from leidenalg import RBConfigurationVertexPartition, find_partition
+
+    links = triu(_neighbour_graph(_points(table, k, seed)))
+    graph = igraph.Graph(table.shape[0], np.transpose(links.nonzero()).tolist())
+    low, high = 1e-4, 100.0
+    partitions = []
+    for _ in range(15):
+        resolution = (low * high) ** 0.5
+        found = find_partition(graph, RBConfigurationVertexPartition, resolution_parameter=resolution, seed=seed)
+        partitions.append(found)
+        if len(found) == k:
+            break
+        low, high = (resolution, high) if len(found) < k else (low, resolution)
+    return np.array(min(partitions, key=lambda found: abs(len(found) - k)).membership)
+
+# %% ../../../nbs/internals/experiments/baselines/peers.ipynb #8b6a19e4
+def seeded_k_means(table: csr_matrix, known: Ints, seed: int = 0) -> Ints:
+    k = int(known.max()) + 1
+    points = _points(table, k, seed)
+    centres = np.array([points[known == c].mean(axis=0) for c in range(k)])
+    return KMeans(k, init=centres, n_init=1).fit_predict(points)
+
+
+def label_spreading(table: csr_matrix, known: Ints, seed: int = 0) -> Ints:
+    points = _points(table, int(known.max()) + 1, seed)
+    model = LabelSpreading(lambda points, _: _neighbour_graph(points), alpha=0.99, max_iter=2000)
+    return model.fit(points, known).transduction_

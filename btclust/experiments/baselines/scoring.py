@@ -81,7 +81,7 @@ def rounded_error(X: BoolTensor, factors: Factors, threshold: float = 1) -> int:
 def sampled_errors(
     X: BoolTensor, factors: Factors, thresholds: np.ndarray = THRESHOLDS, *, random_state: int = 0
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """At each threshold, the missed ones and the spurious among sampled zeros; and what a sample stands for."""
+    """At each threshold, the missed ones and the spurious among sampled zeros; and what each stands for."""
     rng, coords = np.random.default_rng(random_state), X.coords()
     zeros, zeros_per_one = math.prod(X.shape) - X.nnz, 200
     zeros_before = np.sort(np.ravel_multi_index(tuple(coords.T), X.shape)) - np.arange(X.nnz)

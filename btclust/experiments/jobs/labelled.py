@@ -15,7 +15,7 @@ from sklearn.preprocessing import normalize
 
 from btclust.core.kernels import Ints
 from btclust.core.tensor import BoolTensor
-from btclust.datasets.labelled import LABELLED, Labelled, load_labelled
+from btclust.datasets.labelled import GUIDING, Labelled, load_labelled
 from btclust.datasets.planted import planted
 from btclust.experiments.baselines.cp_apr import cp_apr
 from btclust.experiments.baselines.peers import k_means, peer, slices_by_cells
@@ -56,5 +56,5 @@ def labelled_jobs(setting: Setting) -> Iterator[Job]:
     def run(name: str, method: str, seed: int) -> list[Row]:
         return [_measure(method, load(name).shuffled(seed), seed)]
 
-    names = ["planted"] if setting.quick else LABELLED
+    names = ["planted"] if setting.quick else GUIDING
     return grid(run, set=names, method=["mixture", "mixture, auto k", *_OTHERS], seed=setting.repeats(3))
