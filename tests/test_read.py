@@ -284,7 +284,7 @@ def test_parquet():
 
 def test_a_missing_extra_is_named(monkeypatch):
     data = workbook(May=ROWS)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match="'excel' extra"):
         parsed(data)
 

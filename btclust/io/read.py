@@ -72,7 +72,7 @@ def check_options_apply(files: Sequence[Source], options: Options) -> None:
     needs |= {
         "dates": (options.bin, spell("bin")),
         "threshold": (tensors or options.value is not None, f"{spell('value')}, the column that holds the numbers"),
-        "sheet": (kinds & {"xls", "xlsx"}, "an Excel file"),
+        "sheet": (kinds & {"spreadsheet"}, "an Excel file"),
         "variable": (kinds & {"mat", "npz", "json"}, "a .mat, .npz or JSON file"),
     }
     for option, (present, needed) in needs.items():

@@ -18,20 +18,26 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyarrow as pa
 
 # %% ../../nbs/internals/io/sources.ipynb #71157627
-_KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\xd0\xcf\x11\xe0": "xls"}
-_TEXT_KINDS = {  # the endings of their names, and how they start
-    "tns": (r"tns|tns\.\w+", rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]"),
-    "json": ("jsonl|ndjson", rb'((#|//|```).*\s+)*+(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,))'),
-    "rdf": ("nt|nq|ttl|trig", rb"(#.*\s+)*+((?i:@?(prefix\s+\S*:|base)\s*<)|(<\w+:\S*>|_:\S+)\s+<\w+:\S*>\s.*\.\s*\n)"),
-    "mpx": ("mpx", rb"(--.*\s+)*+#(TYPE\s+(?i:multi)|(VERSION\s+[\d.]+\s+#[A-Z ]+|LAYERS|ACTOR(S| ATTRIBUTES))\s*\n)"),
+_TOP_BYTES = 8192  # enough to tell the kind
+_KINDS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB ": "mat", b"\xd0\xcf\x11\xe0": "spreadsheet"}
+_ENDINGS = {"tns": "tns", "mpx": "mpx", "jsonl": "json", "ndjson": "json"} | dict.fromkeys(
+    ["nt", "nq", "ttl", "trig"], "rdf"
+)
+_STARTS = {
+    "tns": rb"(sp|k)?tensor\s*[\r\n]\s*\d+\s*[\r\n]",
+    "rdf": rb"(#.*\s+)*+((?i:@?(prefix\s+\S*:|base)\s*<)|(<\w+:\S*>|_:\S+|\[\s*\])\s+<\w+:\S*>\s.*\.\s*\n)",
+    "json": rb'((#|//|```).*\s+)*+(\{\s*("[^"\n]*"\s*:|\})|\[\s*([\[\]{"]|[-\d. ]+,))',
+    "mpx": rb"(--.*\s+)*+#(TYPE\s+(?i:multi)|(VERSION\s+[\d.]+\s+#[A-Z ]+|LAYERS|ACTOR(S| ATTRIBUTES))\s*\n)",
 }
+_COMPRESSED = re.compile(r"\.(gz|bz2|xz|zst)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Source:
 
     name: str
     data: bytes
+    is_on_disk: bool = False  # then `data` is only the file's start
+    label: str = ""  # tells it from the files that are read with it; empty if there are none
 
     @property
     def short_name(self) -> str:
@@ -47,23 +55,27 @@ class Source:
         return Path(self.name).name
 
     @property
+    def ending(self) -> str:
+        """The "csv" of may.CSV.gz."""
+        return Path(_COMPRESSED.sub("", self.name)).suffix[1:].lower()
+
+    @cached_property
     def kind(self) -> str:
-        """One of parquet, npy, npz, mat, xls, xlsx, zip, tar, tns, json, rdf, mpx and text."""
+        """One of parquet, npy, npz, mat, spreadsheet, zip, tar, tns, json, rdf, mpx and text."""
         if self.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             inside = zipfile.ZipFile(io.BytesIO(self.data)).namelist()
             if "[Content_Types].xml" in inside or "mimetype" in inside:
-                return "xlsx"
+                return "spreadsheet"
             return "npz" if inside and all(name.endswith(".npy") for name in inside) else "zip"
         if self.data[257:263] in (b"ustar\0", b"ustar "):
             return "tar"
         for mark, kind in _KINDS.items():
             if self.data.startswith(mark) and b"\0" in self.data[:512]:
                 return kind
-        top = self.data[:8192].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")  # in any UTF
-        for kind, (endings, start) in _TEXT_KINDS.items():
-            if re.match(start, top) or re.search(rf"\.({endings})(\.gz|\.bz2|\.xz|\.zst)?$", self.name.lower()):
-                return kind
-        return "text"
+        if self.ending in _ENDINGS or ".tns." in self.short_name.lower():
+            return _ENDINGS.get(self.ending, "tns")
+        top = self.data[:_TOP_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xfe\xff \t\r\n")  # in any UTF
+        return next((kind for kind, start in _STARTS.items() if re.match(start, top)), "text")
 
 # %% ../../nbs/internals/io/sources.ipynb #7bc5f08b
 MAX_BYTES = 16 * 2**30
@@ -74,7 +86,7 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
     rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
 _NOT_DATA = re.compile(
-    r"(^|/)([._~][^/]*/|[._~]|(readme|licen[cs]e|copying|citation)(?!s\b)([-_.][^/]*)?$)", re.IGNORECASE
+    r"(^|/)([._~][^/=]*/|[._~][^/]*$|(readme|licen[cs]e|copying|citation)(?!s\b)([-_.][^/]*)?$)", re.IGNORECASE
 )
 
 
@@ -98,8 +110,9 @@ def _contents(source: Source) -> list[Source] | None:
             return [Source(name, _expanded(opener(stream), name))]
     if source.kind == "zip":
         with zipfile.ZipFile(stream) as folder:
-            files = sorted(file for file in folder.namelist() if not file.endswith("/") and _is_data(file))
-            return [Source(f"{name}/{file}", _expanded(folder.open(file), name)) for file in files]
+            entries = [entry for entry in folder.infolist() if not entry.is_dir() and _is_data(entry.filename)]
+            entries.sort(key=lambda entry: entry.filename)
+            return [Source(f"{name}/{entry.filename}", _expanded(folder.open(entry), name)) for entry in entries]
     if source.kind == "tar":
         with tarfile.open(fileobj=stream) as tar:
             files = sorted(member.name for member in tar if member.isfile() and _is_data(member.name))
@@ -108,8 +121,6 @@ def _contents(source: Source) -> list[Source] | None:
 
 # %% ../../nbs/internals/io/sources.ipynb #3967d879
 def _unpacked(source: Source, depth: int = 0) -> Iterator[Source]:
-    if not source.data:
-        raise ValueError(f"{source.name} is empty")
     if source.data.startswith((b"7z\xbc\xaf", b"Rar!\x1a")) or depth > 4:
         raise ValueError(f"{source.name} is not packed as gzip, bzip2, xz, zstd, zip or tar; unpack it first")
     try:
@@ -142,6 +153,15 @@ def files_at(path: Any) -> list[Path]:
     raise FileNotFoundError(f"there is no file {str(path)!r}{hint}")
 
 
+def _from_disk(file: Path) -> Source:
+    if file.is_file():  # a pipe cannot be opened twice
+        with file.open("rb") as stream:
+            top = Source(str(file), stream.read(_TOP_BYTES), is_on_disk=True)
+        if top.data.startswith(b"PAR1") and top.kind == "parquet":
+            return top
+    return Source(str(file), file.read_bytes())
+
+
 def _opened(path: Any) -> Iterator[Source]:
     if isinstance(path, str) and path == "-":
         yield Source("standard input", getattr(sys.stdin, "buffer", io.BytesIO()).read())
@@ -149,15 +169,22 @@ def _opened(path: Any) -> Iterator[Source]:
         data = path.read()
         yield Source(str(getattr(path, "name", "the stream")), data.encode() if isinstance(data, str) else data)
     else:
-        yield from (Source(str(file), file.read_bytes()) for file in files_at(path))
+        yield from map(_from_disk, files_at(path))
 
 
-def sources(paths: Any) -> Iterator[Source]:
-    """The unpacked files that a path, an open file or several of them stand for."""
+def sources(paths: Any, other_files: Iterable[str] = ()) -> list[Source]:
+    """The unpacked files that a path, an open file or several of them stand for.
+
+    Their labels are their paths from the folder that they share with each other, and with any `other_files`.
+    """
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not hasattr(paths, "read")
     paths = list(paths) if several and not hasattr(paths, "shape") else [paths]
     if not paths:
         raise ValueError("no file to read was given")
-    for path in paths:
-        for source in _opened(path):
-            yield from _unpacked(source)
+    files = [file for path in paths for source in _opened(path) for file in _unpacked(source)]
+    names = set(map(os.path.abspath, [*(file.name for file in files), *other_files]))
+    if len(names) == 1:
+        return files
+    folder = os.path.commonpath(list(map(os.path.dirname, names)))
+    labels = [Path(os.path.relpath(_COMPRESSED.sub("", file.name), folder)).as_posix() for file in files]
+    return [replace(file, label=label) for file, label in zip(files, labels, strict=True)]

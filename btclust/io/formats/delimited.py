@@ -14,7 +14,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from btclust.io.columns import Coded
-from btclust.io.formats.table import Table
+from btclust.io.formats.table import NoRows, Table
 from btclust.io.options import Options, counted, quoted, spell
 from btclust.io.sources import Source
 from btclust.io.text.dialects import FIELDS, SEPARATORS, Dialect, as_row, line_number, records, sniff, top_of
@@ -23,8 +23,12 @@ from btclust.io.text.headers import Row, is_total, start_of
 from btclust.io.text.parsing import parse
 
 # %% ../../../nbs/internals/io/formats/delimited.ipynb #14b794ec
+_SAVE_EDGES = "save its edges as a table, with a column for the layer"
 _NO_TABLES = {
-    rb"\s*\Z": "has no rows",
+    rb"(?i)(\s*(%|#|\*network).*\n)*\s*\*vertices\s+\d": f"is a network in Pajek's format; {_SAVE_EDGES}",
+    rb"(?i)\s*(dl[\s,]+n\s*=|nodedef>|(creator .*\s+)?graph\s+\[|(strict )?(di)?graph[^,\n]*\{)": (
+        f"is a network in the DL, GDF, GML or DOT format; {_SAVE_EDGES}"
+    ),
     rb"(?i)\s*<(\?xml|!doctype|html|table)\b": "is a web page or XML, not a table; save the data as CSV",
     rb"%%MatrixMarket": "holds a matrix in the Matrix Market format, not a tensor of three modes",
     rb"version https://git-lfs": "is only a Git LFS pointer; fetch the data with git lfs pull",
@@ -32,6 +36,8 @@ _NO_TABLES = {
 
 
 def _check_is_table(source: Source, text: bytes, top: bytes) -> None:
+    if not top.strip():
+        raise NoRows(f"{source.name} has no rows")
     for mark, problem in _NO_TABLES.items():
         if re.match(mark, top):
             raise ValueError(f"{source.name} {problem}")
@@ -90,6 +96,8 @@ def open_text(source: Source, options: Options, least: int = 3) -> Table:
     notes += _skipped(source, text[end:].decode().split("\n"), "below the data")
     if header and header_line is not None and 0 < len(sample[header_line]) < len(header):
         notes.append(f"Took the first column of {source.short_name} for R's row names, as its header is a cell short.")
+    if not header and not any(map(any, sample[body:])) and len(sample) < _SAMPLE_ROWS and text.endswith(top):
+        raise NoRows(f"{source.name} has no rows of data")
     text = text[:end]
 
     def load(wanted: Sequence[int]) -> list[Coded]:
@@ -105,6 +113,7 @@ def open_text(source: Source, options: Options, least: int = 3) -> Table:
 
 # %% ../../../nbs/internals/io/formats/delimited.ipynb #6fbcaa81
 def open_rows(source: Source, form: str, rows: list[Row], options: Options, least: int = 3) -> Table:
+    """Open these rows, which may have titles, a header and a total."""
     width = max(map(len, rows[:300]), default=0)  # as for text, it is told from the top
     text = io.StringIO()
     even = (row if any(row[width:]) else (row + [""] * width)[:width] if row else row for row in rows)

@@ -8,14 +8,15 @@ __all__ = []
 # %% ../../../nbs/internals/io/formats/json.ipynb #9c84b3ec
 import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from btclust.io.formats.delimited import open_rows
 from btclust.io.formats.records import Keys, key_paths, open_records
 from btclust.io.formats.table import Table, as_texts
-from btclust.io.options import Options, listed, spell
+from btclust.io.options import Options, folded, listed, quoted, spell
 from btclust.io.sources import Source
 from btclust.io.text.encodings import as_utf8
 from btclust.io.text.headers import row_naming
@@ -28,12 +29,27 @@ def _lists_in(value: Any, path: Keys = ()) -> Iterator[tuple[str, list[Any]]]:
         yield from _lists_in(item, (*path, key))
 
 
+def _has_columns(items: Any, options: Options) -> bool:
+    """Whether columns were asked for by name, and these records have them all."""
+    return row_naming([[".".join(path) for path in dict.fromkeys(key_paths(items))]], options.column_names) == 0
+
+
+def _key_column(records: Iterable[Any]) -> str:
+    """A name that no field of these records has."""
+    fields, name = {folded(field) for record in records for field in record}, "key"
+    while name in fields:
+        name = f"outer {name}"
+    return name
+
+
 def _by_key(document: dict[str, Any], options: Options, least: int) -> list[Any]:
     """The records of an object that has a column, or some records, under each key."""
     import pandas as pd
 
     values = list(document.values())
     if all(isinstance(value, dict) for value in values):
+        if _has_columns(document, options):
+            return [document]
         inner = [key for value in values for key in value]
         if all(map(str.isdecimal, inner)) or row_naming([list(document)], options.column_names) == 0:
             return pd.DataFrame(document, dtype=object).to_dict("records")
@@ -41,7 +57,8 @@ def _by_key(document: dict[str, Any], options: Options, least: int) -> list[Any]
         if are_data and all(isinstance(cell, list) for value in values for cell in value.values()):
             return [{"key": key, "subkey": sub, "value": own[sub]} for key, own in document.items() for sub in own]
         is_index = all(key.isdecimal() and len(item) >= least for key, item in document.items())
-        return [item if is_index else {"key": key} | item for key, item in document.items()]
+        column = _key_column(values)
+        return [item if is_index else {column: key} | item for key, item in document.items()]
     columns = {key: value for key, value in document.items() if isinstance(value, list)}
     if len(columns) >= min(least, len(document)) and len(set(map(len, columns.values()))) == 1:
         return [document | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
@@ -54,8 +71,7 @@ def _numbered(item: Any) -> Any:
 # %% ../../../nbs/internals/io/formats/json.ipynb #d4feb7d2
 def _records_in(document: dict[str, Any], options: Options, least: int, where: str) -> list[Any]:
     def fits(items: Any) -> bool:
-        names = [".".join(path) for path in dict.fromkeys(key_paths(items))]
-        return len(names) >= least and (row_naming([names], options.column_names) == 0 or not options.column_names)
+        return len(set(key_paths(items))) >= least and (_has_columns(items, options) or not options.column_names)
 
     lists = dict(_lists_in(document))
     chosen = [key for key, items in lists.items() if fits(items) or isinstance(items[0], list)]
@@ -64,7 +80,9 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
     if options.variable or ("schema" in document and "data" in lists):
         chosen = [options.variable or "data"]
     elif len(document) > 1 and are_all_lists and list(map(len, fields)) == [least - 1]:
-        return [{**_numbered(item), "key": key} for key, items in lists.items() for item in items if item]
+        keyed = [(key, _numbered(item)) for key, items in lists.items() for item in items if item]
+        column = _key_column(item for _, item in keyed)
+        return [{**item, column: key} for key, item in keyed]
     if len(chosen) > 1 or (chosen and chosen[0] not in lists):
         raise ValueError(f"say which records of {where} to read: {spell('variable')} chooses among {listed(lists)}")
     if not chosen:
@@ -77,23 +95,49 @@ def _records_in(document: dict[str, Any], options: Options, least: int, where: s
 _BETWEEN = re.compile(r"(?:[\s,]|(?:#|//|```).*)*+")  # documents, where comments may stand too
 
 
-def _documents(text: str, where: str) -> Iterator[Any]:
-    decoder, end = json.JSONDecoder(strict=False), 0
+class NotJSON(ValueError):
+    """The text does not parse, or holds no records."""
+
+
+def documents(source: Source, options: Options) -> tuple[list[Any], list[str]]:
+    """The JSON values that follow each other in a file, and notes on how it was read."""
+    data, notes = as_utf8(source, options.encoding)
+    repeated: list[str] = []
+
+    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(fields := dict(pairs)) < len(pairs):
+            repeated.append(Counter(key for key, _ in pairs).most_common(1)[0][0])
+        return fields
+
+    text, decoder = data.decode(), json.JSONDecoder(strict=False, object_pairs_hook=as_object)
+    found, end = [], 0
     while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
         try:
             document, end = decoder.raw_decode(text, gap.end())
         except (ValueError, RecursionError) as error:
-            raise ValueError(f"{where} is not valid JSON: {error}; if it is a table, give {spell('sep')}") from None
-        yield document
+            raise NotJSON(f"{source.name} is not valid JSON: {error}; if it is a table, give {spell('sep')}") from None
+        found.append(document)
+    if repeated:
+        notes.append(
+            f"Kept only the last value of repeated keys in {source.short_name}, such as {quoted(repeated[0])}."
+        )
+    return found, notes
+
+# %% ../../../nbs/internals/io/formats/json.ipynb #730e12e4
+def _is_one_line(document: Any, source: Source, options: Options) -> bool:
+    if source.ending not in ("jsonl", "ndjson") or options.variable:
+        return False
+    if isinstance(document, list):
+        return bool(document) and not isinstance(document[0], dict | list | None)
+    return _has_columns(document, options) or not options.column_names
 
 
 def open_json(source: Source, options: Options, least: int) -> Table:
-    data, notes = as_utf8(source, options.encoding)
-    items = list(_documents(data.decode(), source.name))
-    if len(items) == 1:
+    items, notes = documents(source, options)
+    if len(items) == 1 and not _is_one_line(items[0], source, options):
         items = _records_in(items[0], options, least, source.name) if isinstance(items[0], dict) else items[0]
     if not isinstance(items, list) or not all(isinstance(item, dict | list | None) for item in items):
-        raise ValueError(f"{source.name} holds plain values, where records or rows should be")
+        raise NotJSON(f"{source.name} holds plain values, where records or rows should be")
     if items and all(isinstance(item, list) and not {dict, list} & set(map(type, item)) for item in items):
         return replace(open_rows(source, "JSON", list(map(as_texts, items)), options, least), undecided=False)
     if all(isinstance(item, list) and not all(isinstance(cell, dict) for cell in item) for item in items):

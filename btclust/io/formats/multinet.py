@@ -11,7 +11,7 @@ from collections import defaultdict
 
 from btclust.io.formats.records import open_records
 from btclust.io.formats.table import Table
-from btclust.io.options import Options, counted, folded
+from btclust.io.options import Options, counted, folded, quoted
 from btclust.io.sources import Source
 from btclust.io.text.dialects import Dialect, as_row, line_number, records
 from btclust.io.text.encodings import as_utf8
@@ -19,35 +19,61 @@ from btclust.io.text.headers import Row
 
 # %% ../../../nbs/internals/io/formats/multinet.ipynb #88f5f07b
 _MPX = Dialect(",", 0, comment=re.compile(rb" *--|# +(?![A-Z ]+\n)"), marks=())
-_OLD_TITLES = {"NETWORKS": "LAYERS", "INTRALAYER EDGES": "EDGES"}
+_SECTIONS = "LAYERS|NETWORKS|ACTORS|NODES|VERTICES|(?:INTRALAYER |INTERLAYER )?EDGES|[A-Z]+ ATTRIBUTES"
+_TITLE = re.compile(rf"(?i)#\s*(?:(TYPE|VERSION)(?:\s+(multi\w+|[\d.]+))?|({_SECTIONS}))\s*(?:--.*)?")
 
 
-def _sections(text: bytes, where: str) -> dict[str, list[Row]]:
-    sections, title = defaultdict(list), "EDGES"
+def _sections(text: bytes, source: Source, notes: list[str]) -> dict[str, list[Row]]:
+    sections: dict[str, list[Row]] = defaultdict(list)
+    title, remarks = "EDGES", []
     for at, cells, _ in records(text, 0, _MPX):
-        row = as_row(cells)
-        if any(row) and row[0].startswith("#") and not any(row[1:]):
-            title = row[0].strip("# ").upper()
-        elif any(row):
-            sections[_OLD_TITLES.get(title, title)].append(row)
-            if title.endswith("EDGES") and len(row) < 3:
-                raise ValueError(f"{where}, line {line_number(text, at)}: an edge needs two actors and a layer")
+        if not any(row := as_row(cells)):
+            continue
+        if (found := _TITLE.fullmatch(row[0])) and (found[1] or "--" in row[0] or not any(row[1:])):
+            title = (found[1] or found[3]).upper()
+            sections[title] += [[value] for value in (found[2], *row[1:]) if value and found[1]]
+        elif row[0].startswith("#") and (" " in row[0] or not any(row[2:])):  # else it is an actor, such as a hashtag
+            remarks.append(row[0])
+        elif title.endswith("EDGES") and len(row) < 3:
+            raise ValueError(f"{source.name}, line {line_number(text, at)}: an edge needs two actors and a layer")
+        else:
+            sections[title].append(row)
+    if remarks:
+        notes.append(f"Skipped {counted(len(remarks), 'remark')} in {source.short_name}: {quoted(remarks[0])}.")
     return sections
 
+# %% ../../../nbs/internals/io/formats/multinet.ipynb #71af78b9
+def _edges(sections: dict[str, list[Row]], layers: list[Row], where: str) -> tuple[list[Row], int]:
+    """The edges within layers, as actor, actor, layer and attributes; and the number of those between layers."""
+    edges, declared = sections["EDGES"], {row[0] for row in layers}
+    has_two_layers = all(len(row) > 3 and row[2] not in declared and {row[1], row[3]} <= declared for row in edges)
+    stated = [row[0].lower() for row in sections["TYPE"]]
+    if stated[0].startswith("multilayer") if stated else has_two_layers:
+        if short := [row for row in edges if len(row) < 4]:
+            raise ValueError(f"{where}: the edge {quoted(','.join(short[0]))} needs a layer for each of its actors")
+        edges = [[row[0], row[2], *row[3:]] for row in edges if row[1] == row[3]]
+    between = len(sections["EDGES"]) - len(edges) + len(sections["INTERLAYER EDGES"])
+    return edges + sections["INTRALAYER EDGES"], between
 
+
+def _is_directed(layer: Row) -> bool:
+    """Whether this line of `#LAYERS` makes the edges within its layer directed."""
+    name, *rest = layer
+    words = [word.upper() for word in (rest[1:] if rest[:1] == [name] else rest)]
+    return words[:1] == ["DIRECTED"] or (words[1:2] == ["DIRECTED"] and words[0].endswith("LOOPS"))
+
+# %% ../../../nbs/internals/io/formats/multinet.ipynb #5b585180
 def open_mpx(source: Source, options: Options, least: int) -> Table:
     text, notes = as_utf8(source, options.encoding)
-    sections = _sections(text, source.name)
-    edges, declared = sections["EDGES"], {row[0] for row in sections["LAYERS"]}
-    has_two_layers = [len(row) > 3 and row[2] not in declared and {row[1], row[3]} <= declared for row in edges]
-    if re.search(rb"(?im)^#TYPE[\s,]+multilayer", text) or all(has_two_layers):
-        edges = [[row[0], row[2], *row[3:]] for row in edges if [row[1]] == row[3:4]]
-    if between := len(sections["EDGES"]) + len(sections["INTERLAYER EDGES"]) - len(edges):
+    sections = _sections(text, source, notes)
+    layers = sections["LAYERS"] + sections["NETWORKS"]
+    edges, between = _edges(sections, layers, source.name)
+    if between:
         notes.append(f"Dropped {counted(between, 'edge')} between two layers of {source.short_name}.")
-    layers = [row for row in sections["LAYERS"] if "DIRECTED" in map(str.upper, row[1:3])]
-    directed = {row[0] for row in layers if row[1].upper() == "DIRECTED" or row[1] == row[0]}
+    directed = {row[0] for row in layers if _is_directed(row)}
     mirrored = [[second, first, *rest] for first, second, *rest in edges if rest[0] not in directed and first != second]
-    notes += [f"Added the other direction of {counted(len(mirrored), 'undirected edge')}."] * bool(mirrored)
+    if mirrored:
+        notes.append(f"Added the other direction of {counted(len(mirrored), 'undirected edge')}.")
     attributes = sorted(sections["EDGE ATTRIBUTES"], key=len, reverse=True)  # a layer's own come first
     asked = set(map(folded, options.column_names))
     items = []

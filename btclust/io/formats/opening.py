@@ -10,25 +10,60 @@ import re
 from importlib.util import find_spec
 
 from btclust.io.formats.delimited import open_text
-from btclust.io.formats.json import open_json
+from btclust.io.formats.json import NotJSON, open_json
 from btclust.io.formats.multinet import open_mpx
 from btclust.io.formats.parquet import open_parquet
+from btclust.io.formats.partitions import with_partition
 from btclust.io.formats.rdf import open_rdf
 from btclust.io.formats.spreadsheets import open_spreadsheet
-from btclust.io.formats.table import Table
+from btclust.io.formats.table import NoRows, Table
 from btclust.io.options import Options
 from btclust.io.sources import Source
 
-# %% ../../../nbs/internals/io/formats/opening.ipynb #ed5ae55a
+# %% ../../../nbs/internals/io/formats/opening.ipynb #03405bf3
+_SAVE = "save its table as Parquet or CSV"
+_OTHER_FORMATS = {
+    rb"SQLite format 3\0": "an SQLite database; get a table out with: sqlite3 -header -csv FILE 'select * from TABLE'",
+    rb"(?s).{8}DUCK.\0": "a DuckDB database; get a table out with: copy TABLE to 'table.parquet'",
+    rb"ARROW1\0|FEA1.?\0": f"an Arrow or Feather file; {_SAVE}",
+    rb"Obj\x01": f"an Avro file; {_SAVE}",
+    rb"\x89HDF\r\n": f"an HDF5 file; {_SAVE}, or its array as .npy",
+    rb"\x80[\x02-\x05][\x95c(\]}]": f"a pickle, which is never opened; {_SAVE}",
+    rb"(RDX\d\n)?X\n\0\0\0": f"a file of R's; {_SAVE}",
+    rb"\$FL[23]@|<stata_dta>": f"a file of SPSS or Stata; {_SAVE}",
+    rb"%PDF-\d": f"a PDF document; {_SAVE}",
+}
+
+
+def check_format(source: Source) -> None:
+    """Refuse an empty file, and one in a format that is known and not read."""
+    if not source.data:
+        raise NoRows(f"{source.name} is empty")
+    for mark, description in _OTHER_FORMATS.items():
+        if re.match(mark, source.data):
+            raise ValueError(f"{source.name} is {description}")
+
+# %% ../../../nbs/internals/io/formats/opening.ipynb #df42f61e
 _ONLY_IRIS = re.compile(rb"(?:(?:(?:<\S*>|_:\S+)[ \t]+){3}\.\s*+|#.*\s*+)*+")
+_OPENERS = {"json": open_json, "rdf": open_rdf, "mpx": open_mpx}
+
+
+def _opened(source: Source, options: Options, least: int) -> Table:
+    if source.kind == "parquet":
+        return open_parquet(source)
+    if source.kind == "spreadsheet":
+        return open_spreadsheet(source, options, least)
+    is_plain = source.kind == "rdf" and not find_spec("pyoxigraph") and _ONLY_IRIS.fullmatch(source.data)
+    if source.kind in _OPENERS and not options.sep and not is_plain:
+        try:
+            return _OPENERS[source.kind](source, options, least)
+        except NotJSON:
+            if source.ending not in ("csv", "tsv"):
+                raise
+    return open_text(source, options, least)
 
 
 def open_table(source: Source, options: Options, least: int = 3) -> Table:
-    """Open a table of any kind, which should have `least` columns or more."""
-    if source.kind == "parquet":
-        return open_parquet(source)
-    if source.kind in ("xls", "xlsx"):
-        return open_spreadsheet(source, options, least)
-    is_plain = source.kind == "rdf" and not find_spec("pyoxigraph") and _ONLY_IRIS.fullmatch(source.data)
-    opener = {"json": open_json, "rdf": open_rdf, "mpx": open_mpx}.get(source.kind, open_text)
-    return (open_text if options.sep or is_plain else opener)(source, options, least)
+    """Open a table of any kind. Where a file can be read in several ways, `least` columns or more are preferred."""
+    check_format(source)
+    return with_partition(_opened(source, options, least), options)

@@ -6,55 +6,125 @@
 __all__ = []
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #f3a80d79
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from btclust.io.columns import Coded, encoded
+from btclust.core.kernels import in_threads
+from btclust.io.columns import Coded, Columns, coded, encoded
 from btclust.io.formats.records import exploded, key_paths
 from btclust.io.formats.table import Table, as_texts
-from btclust.io.options import quoted
+from btclust.io.options import listed, quoted
 from btclust.io.sources import Source
 from btclust.io.text.encodings import as_arrow_file
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #b8006b89
-def _arrow_columns(table: pa.Table, notes: list[str]) -> list[Coded]:
-    import pandas as pd
+def _opened(source: Source, as_dictionary: Sequence[str] = ()) -> Any:
+    return import_module("pyarrow.parquet").ParquetFile(
+        source.name if source.is_on_disk else as_arrow_file(source.data),
+        read_dictionary=as_dictionary,
+        coerce_int96_timestamp_unit="us",
+        page_checksum_verification=True,
+    )
 
-    with suppress(pa.ArrowNotImplementedError):
-        if not any(isinstance(kind, pa.BaseExtensionType) for kind in table.schema.types):
-            plain = [
-                column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-                for column in table.columns
-            ]
-            return [column.renamed(as_texts(column.texts)) for column in encoded(iter([plain]), len(plain))]
-    cells = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        is_of_pandas = getattr(column.type, "extension_name", "").startswith("pandas.")  # periods and intervals
-        cells[name] = list(pd.Series(column.to_pandas())) if is_of_pandas else column.to_pylist()
-        if any(key_paths(cells[name])):
-            raise ValueError(f"{quoted(name)} holds records; give each of their fields a column of its own")
-    items = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    return exploded(items, [(name,) for name in table.column_names], notes, range(table.num_columns))
+
+@contextmanager
+def _blaming(column: str, source: Source) -> Iterator[None]:
+    """Turn whatever goes wrong into one line that names the column."""
+    try:
+        yield
+    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
+        reason = "it holds a time outside the years 1 to 9999" if isinstance(error, OverflowError) else str(error)
+        raise ValueError(f"cannot read {quoted(column)} of {source.name}: {' '.join(reason.split())}") from None
+
+# %% ../../../nbs/internals/io/formats/parquet.ipynb #41414d65
+_BATCH_ROWS = 2**20
+
+
+def _from_dictionaries(batches: Iterator[pa.DictionaryArray]) -> Coded:
+    indices, sizes = [], []
+
+    def dictionaries() -> Iterator[Columns]:
+        for batch in batches:
+            gap = len(batch.dictionary)  # the index of a null, which is put last
+            indices.append(batch.indices.cast(pa.int32()).fill_null(gap).to_numpy())
+            sizes.append(gap + 1)
+            yield [pa.chunked_array([batch.dictionary, pa.nulls(1, batch.dictionary.type)])]
+
+    (entries,) = encoded(dictionaries(), 1)
+    lookups = np.split(entries.codes, np.cumsum(sizes))
+    for number, lookup in enumerate(lookups[:-1]):
+        indices[number] = lookup[indices[number]]
+    return Coded(np.concatenate([entries.codes[:0], *indices]), entries.texts).take(slice(None))
+
+
+def _by_arrow(file: Any, name: str) -> Coded:
+    batches = (batch.column(name) for batch in file.iter_batches(_BATCH_ROWS, columns=[name], use_threads=False))
+    if pa.types.is_dictionary(file.schema_arrow.field(name).type):
+        return _from_dictionaries(batches)
+    return encoded(([pa.chunked_array([batch])] for batch in batches), 1)[0]
+
+# %% ../../../nbs/internals/io/formats/parquet.ipynb #60b5b6fa
+def _cells(source: Source, name: str) -> list[Any]:
+    with _blaming(name, source), _opened(source) as file:
+        column = file.read([name], use_threads=False).column(name)
+        if getattr(column.type, "extension_name", "").startswith("pandas."):  # periods and intervals
+            return list(import_module("pandas").Series(column.to_pandas()))
+        if getattr(column.type, "value_type", None) == pa.float32():  # whose 0.7 would become 0.699999988
+            column = column.cast(pa.large_list(pa.string())).cast(pa.large_list(pa.float64()))
+        cells = column.to_pylist()
+        if any(key_paths(cells)):
+            raise ValueError("it holds records; give each of their fields a column of its own")
+        return cells
+
+
+def _column(source: Source, field: pa.Field) -> Coded:
+    if not isinstance(field.type, pa.BaseExtensionType):
+        with _blaming(field.name, source), _opened(source, [field.name]) as file, suppress(pa.ArrowNotImplementedError):
+            column = _by_arrow(file, field.name)
+            if len(column.codes) != file.metadata.num_rows:
+                raise ValueError(f"it has {len(column.codes):,} of the file's {file.metadata.num_rows:,} rows")
+            return column.renamed(as_texts(column.texts))
+    return coded(as_texts(_cells(source, field.name)))
+
+# %% ../../../nbs/internals/io/formats/parquet.ipynb #c129f292
+def _columns(source: Source, schema: pa.Schema, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
+    nested = [j for j in dict.fromkeys(wanted) if pa.types.is_nested(schema.types[j])]
+    plain = [j for j in dict.fromkeys(wanted) if j not in nested]
+    columns = dict(zip(plain, in_threads(partial(_column, source, schema[j]) for j in plain), strict=True))
+    if nested:
+        lists = {schema.names[j]: _cells(source, schema.names[j]) for j in nested}
+        rows = enumerate(zip(*lists.values(), strict=True))
+        items = [{"": row, **dict(zip(lists, cells, strict=True))} for row, cells in rows]
+        origins, *flat = exploded(items, [(name,) for name in ["", *lists]], notes, range(len(lists) + 1))
+        repeats = origins.texts.astype(int)[origins.codes]
+        columns = {j: column.take(repeats) for j, column in columns.items()} | dict(zip(nested, flat, strict=True))
+    return [columns[j] for j in wanted]
+
+
+def _wide_integers(source: Source) -> list[str]:
+    """The columns that may hold the 128-bit integers of polars, whose mere mention makes pyarrow refuse a file."""
+    data = Path(source.name).read_bytes() if source.is_on_disk else source.data
+    schema = _opened(Source(source.name, data.replace(b"ARROW:schema", b"ARROW:unused"))).schema_arrow
+    return [field.name for field in schema if str(pa.binary(16)) in str(field.type)]
 
 
 def open_parquet(source: Source) -> Table:
-    notes: list[str] = []
-
-    def load(wanted: Sequence[int]) -> list[Coded]:
-        chosen = [names[j] for j in wanted]
-        try:
-            return _arrow_columns(file.read(list(set(chosen)), use_threads=False).select(chosen), notes)
-        except (pa.ArrowException, OSError, ValueError, KeyError) as error:
-            raise ValueError(f"cannot read those columns of {source.name}: {' '.join(str(error).split())}") from None
-
     import_module("pandas.io.parquet").get_engine("pyarrow")  # tells Arrow of the types that pandas writes
     try:
-        file = import_module("pyarrow.parquet").ParquetFile(as_arrow_file(source.data))
-    except (pa.ArrowException, OSError) as error:
+        with _opened(source) as file:
+            schema = file.schema_arrow
+    except (pa.ArrowException, OSError, ValueError) as error:
+        if "more than 64 bits" in str(error):
+            columns = listed(_wide_integers(source))
+            raise ValueError(f"{source.name} has 128-bit integers in {columns}; cast them to text") from None
         raise ValueError(f"{source.name} is damaged or incomplete: {quoted(error)}") from None
-    names = file.schema_arrow.names
-    header = ["" if name.startswith("__index_level_") else name.strip() for name in names]
-    return Table(source, "Parquet", header, len(names), load, notes)
+    header = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
+    notes: list[str] = []
+    return Table(source, "Parquet", header, len(header), partial(_columns, source, schema, notes), notes)

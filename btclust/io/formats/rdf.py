@@ -8,8 +8,9 @@ __all__ = []
 # %% ../../../nbs/internals/io/formats/rdf.ipynb #62157640
 import re
 import sys
+from urllib.parse import quote
 
-from btclust.io.columns import coded
+from btclust.io.columns import Coded, coded
 from btclust.io.formats.table import Table, library
 from btclust.io.options import Options
 from btclust.io.sources import Source
@@ -19,23 +20,35 @@ from btclust.io.text.encodings import as_utf8
 _RANDOM_LABEL = r"_:[0-9a-f]{16,}"
 
 
+def _localised(terms: Coded, text: bytes, file: str, is_own: bool) -> Coded:
+    """The terms with repeatable labels for blank nodes. If `is_own`, written labels name the file too."""
+    labels = {label.decode(): label.decode() for label in re.findall(_RANDOM_LABEL.encode(), text)}
+
+    def numbered(match: re.Match[str]) -> str:
+        return labels.setdefault(match[0], f"_:{file}#{len(labels) + 1}")
+
+    def localised(term: str) -> str:
+        new = re.sub(_RANDOM_LABEL, numbered, term)
+        return f"_:{file}#{term}" if is_own and new == term and term.startswith("_:") else new
+
+    return terms.renamed(map(localised, terms.texts))
+
+
 def open_rdf(source: Source, options: Options, least: int) -> Table:
     text, notes = as_utf8(source, options.encoding)
     oxigraph = library("pyoxigraph", "rdf", source)
     syntax = oxigraph.RdfFormat.N_QUADS if ".nq" in source.short_name.lower() else oxigraph.RdfFormat.TRIG
+    scope = "" if source.ending in ("nt", "nq") else source.label
+    base = f"file:///{quote(scope)}"
     cells = []
     try:
-        for quad in oxigraph.parse(text, syntax, base_iri="file:///", lenient=True):  # real dumps have sloppy IRIs
+        for quad in oxigraph.parse(text, syntax, base_iri=base, lenient=True):  # real dumps have sloppy IRIs
             cells += [sys.intern(str(term)) for term in (quad.subject, quad.predicate, quad.object)]
     except SyntaxError as error:
         raise ValueError(f"{source.name} is not valid RDF: {' '.join(str(error.msg).split())}") from None
-    labels = {label.decode(): label.decode() for label in re.findall(_RANDOM_LABEL.encode(), text)}
-
-    def relabelled(match: re.Match[str]) -> str:
-        return labels.setdefault(match[0], f"_:{source.short_name}#{len(labels) + 1}")
-
-    terms = coded(cells)
-    terms = terms.renamed(re.sub(_RANDOM_LABEL, relabelled, term) for term in terms.texts)
+    terms = _localised(coded(cells), text, source.label or source.short_name, bool(scope))
+    if source.label and not scope and any(term.startswith("_:") for term in terms.texts):
+        notes.append("Took blank nodes of one label in different files for one node.")
     columns = [terms.take(slice(j, None, 3)) for j in range(3)]
     header = ["subject", "predicate", "object"]
     return Table(source, "RDF", header, 3, lambda wanted: [columns[j] for j in wanted], notes)

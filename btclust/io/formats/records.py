@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Any
 
 from btclust.io.columns import Coded, coded
-from btclust.io.formats.table import Table, as_texts
+from btclust.io.formats.table import NoRows, Table, as_texts
 from btclust.io.sources import Source
 
 # %% ../../../nbs/internals/io/formats/records.ipynb #33aecd76
@@ -54,6 +54,6 @@ def open_records(source: Source, form: str, items: list[Any], notes: list[str]) 
     parents = {path[:depth] for path in found for depth in range(len(path))}
     paths = [path for path in found if path and path not in parents]
     if not paths:
-        raise ValueError(f"{source.name} has no rows of data")
+        raise NoRows(f"{source.name} has no rows of data")
     header = as_texts(map(".".join, paths))
     return Table(source, form, header, len(paths), partial(exploded, items, paths, notes), notes)

@@ -18,6 +18,10 @@ from btclust.io.sources import Source
 from btclust.io.text.headers import Row
 
 # %% ../../../nbs/internals/io/formats/table.ipynb #0a60e612
+class NoRows(ValueError):
+    """A file has neither rows nor names of columns. Among several, it adds nothing."""
+
+
 @dataclass
 class Table:
     """An opened table. `load` takes positions of columns and returns those columns."""
@@ -57,7 +61,9 @@ def as_texts(cells: Iterable[Any]) -> Row:
 
 
 def library(module: str, extra: str, source: Source) -> Any:
+    """A module that comes with one of the package's extras."""
     try:
         return import_module(module)
     except ImportError:
-        raise ImportError(f"reading {source.name} needs btclust's {extra!r} extra: pip install {module}") from None
+        package = module.replace("_", "-")
+        raise ImportError(f"reading {source.name} needs btclust's {extra!r} extra: pip install {package}") from None

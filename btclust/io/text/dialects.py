@@ -89,7 +89,8 @@ def line_number(text: bytes, start: int) -> int:
     return text.count(b"\n", 0, start) + 1
 
 # %% ../../../nbs/internals/io/text/dialects.ipynb #2c6ce009
-FIELDS = re.compile(rb"\n#[Ff]ields:?\s(.*)")
+FIELDS = re.compile(rb"\n#[Ff]ields(?::?\s|[|^])(.*)")
+_ZEEK = re.compile(rb"#separator ((?:\\x[0-7][0-9a-f]|[^\\\s])+)\n")
 _QUOTED = rb'(?<!\w)"%s"(?!\w)' % INSIDE_QUOTES
 _LINE = re.compile(rb'(?:[^\n"]++|%s|")*+\n?' % _QUOTED)
 _TOP_BYTES, _TOP_LINES = 2**16, 300  # enough for rows to outvote any titles
@@ -111,23 +112,46 @@ def _agreement(lines: list[bytes], sep: str) -> tuple[float, int]:
     widths = Counter(map(len, map(Dialect(sep, 0).split, lines)))
     return max(((count / len(lines), width) for width, count in widths.items() if width > 1), default=(0, 1))
 
+# %% ../../../nbs/internals/io/text/dialects.ipynb #c655577a
+def _declared(top: bytes, lines: list[bytes]) -> tuple[str, int] | None:
+    """The separator and the width that the file itself states, if its rows bear them out."""
+    if hint := re.match(rb"(?i)sep=([^\w\n\"])[\t,;]*\n", top):
+        return hint[1].decode(), _agreement(lines, hint[1].decode())[1]
+    if not (fields := FIELDS.search(b"\n" + top)):
+        return None
+    zeek = _ZEEK.match(top)
+    stated = [zeek[1].decode("unicode_escape")] if zeek else []
+    own = next((sep for sep in [*stated, *SEPARATORS] if sep.encode() in fields[1]), " ")
+    width = len(Dialect(own, 0).split(fields[1].strip()))
+    if all(line.startswith(b"#") for line in lines):
+        return own, width
+    return next(((sep, width) for sep in [*stated, "\t", own] if _agreement(lines, sep)[1] == width), None)
+
+
+def _guessed(versions: list[list[bytes]], given: str | None, least: int) -> tuple[str, int]:
+    """The separator on which most lines agree, and the width that it gives."""
+    lines = versions[0]
+    candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
+    if given or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
+        candidates = [given] if given else list(SEPARATORS)
+    scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
+    sep = max(scores, key=lambda sep: (scores[sep][0], scores[sep][1] >= least))
+    return sep, scores[sep][1]
+
 
 def sniff(top: bytes, options: Options, least: int = 3) -> Dialect:
-    """The dialect of a file that starts like this, and should have `least` columns or more."""
+    """The dialect of a file that starts like this. In doubt, it is one that gives `least` columns or more."""
     lines = _lines(top if options.quotes is False else re.sub(_QUOTED, b"x", top))
     versions = [lines] if options.quotes else [lines, _lines(top)]  # quotes may protect separators, or be mere text
-    candidates = [sep for sep in SEPARATORS if sep != " " and 2 * sum(sep.encode() in x for x in lines) >= len(lines)]
-    if options.sep or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
-        candidates = [options.sep] if options.sep else list(SEPARATORS)
-    if not options.sep and b"\t" not in b"".join(lines) and (fields := FIELDS.search(b"\n" + top)):
-        width = len(re.findall(rb"[^\s,;]+", fields[1]))
-        candidates = [sep for sep in SEPARATORS if _agreement(lines, sep)[1] == width] or candidates
-    scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
-    sep = max(scores, key=lambda sep: (scores[sep][1] >= least and scores[sep][0] >= 0.5, scores[sep][0]))
-    dialect = Dialect(sep, scores[sep][1], options.quotes)
+    declared = _declared(top, lines)
+    if declared is None or options.sep not in (None, declared[0]):
+        declared = _guessed(versions, options.sep, least)
+    dialect = Dialect(*declared, options.quotes)
+    if _ZEEK.match(top) and options.comment is None:
+        return dialect._replace(quotes=bool(options.quotes), comment=re.compile(rb"#"), marks=())
     if options.comment is not None:
         mark = re.escape(options.comment.encode())
         return dialect._replace(comment=re.compile(mark) if mark else None, marks=())
     is_prose = _PROSE.match(top.lstrip()) and not top.startswith(tuple(map(str.encode, options.column_names)))
     has_comments = is_prose or any(remark == "comment" for _, _, remark in records(top, 0, dialect))
-    return dialect._replace(comment=_PROSE if has_comments or sep == " " else None)
+    return dialect._replace(comment=_PROSE if has_comments or dialect.sep == " " else None)

@@ -102,7 +102,7 @@ def as_utf8(source: Source, encoding: str | None = None) -> tuple[bytes, list[st
     data, notes = source.data, []
     wide = _wide_encoding(data)
     if not wide and not encoding and len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > len(data[:4096]) / 50:
-        raise ValueError(f"{source.name} is not text, nor Excel, Parquet, MATLAB or NumPy data")
+        raise ValueError(f"{source.name} is not text, nor a spreadsheet, nor Parquet, MATLAB or NumPy data")
     data = data.removeprefix(codecs.BOM_UTF8)
     if known := encoding or wide:
         try:

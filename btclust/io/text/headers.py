@@ -13,11 +13,11 @@ from math import prod
 from statistics import fmean
 from typing import NamedTuple
 
+from btclust.core.wide import MISSING
 from btclust.io.options import Options, folded
 
 # %% ../../../nbs/internals/io/text/headers.ipynb #0fb153f8
 Row = list[str]
-MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "<na>"}
 _NUMERIC = re.compile(r"[-+−(.$€£]*\d[-+\d\s.,:/TZeE%)]*|[\d#?Xx]{4}-[-\d#?Xx]+")  # or a date that is known in part
 _COLUMN_WORD = re.compile(
     r"(?i:(\w+[ _.])?(id|name|user|item|tag|source|target|src|dst|from|to|sender|recipient|receiver|subject|predicate"
@@ -100,8 +100,11 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _candidates(rows: Sequence[Row], width: int, least: int) -> list[int]:
+def _candidates(rows: Sequence[Row], width: int) -> list[int]:
     """The rows that could be the header or the first event."""
+    least = (
+        2 if width == 2 or max(map(_filled, rows), default=0) == 2 else 3
+    )  # pairs may have empty columns beside them
     usual = Counter(_filled(row) for row in rows if _filled(row) >= least).most_common(1)
     found: list[int] = []
     for i, row in enumerate(rows):
@@ -128,9 +131,10 @@ def row_naming(rows: Sequence[Row], names: Sequence[str]) -> int | None:
 
 def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int, bool | None]:
     """The table's first row, and whether it is a header: `header` if that is given, None if nothing tells."""
-    candidates = _candidates(rows, width, least=2 if width == 2 else 3)
+    candidates = _candidates(rows, width)
     if not candidates:
-        return next((i for i, row in enumerate(rows) if _filled(row) > 1), 0), header
+        otherwise = 0 if any(map(any, rows)) else len(rows)  # past the comments of a log without rows
+        return next((i for i, row in enumerate(rows) if _filled(row) > 1), otherwise), header
     votes = {i: _votes(rows, i) for i in candidates}
     fitting = [i for i in candidates if not any(rows[i][width:]) or sum(votes[i]) < 0] or candidates
     best = max(fitting, key=lambda i: (sum(votes[i]), len(set(rows[i]) - {""}), -i))
@@ -144,7 +148,7 @@ def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int
     return best, alone or None
 
 # %% ../../../nbs/internals/io/text/headers.ipynb #c98ac48a
-_LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=,]|\s)\s*")
+_LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=,|^]|\s)\s*")
 
 
 def _commented(lines: list[str], width: int, sep: str, names: Sequence[str]) -> tuple[Row, int] | None:

@@ -36,7 +36,7 @@ def _from_variable(name: str, value: Any) -> Stored | None:
     if value.dtype == object and value.size > 1 and len({np.shape(cell) for cell in value.flat}) == 1:
         if not all(cell.ndim == 2 and cell.dtype.kind in "biuf" and min(cell.shape) > 1 for cell in value.flat):
             return None
-        slices = [scipy.sparse.coo_array(cell) for cell in value.flat]
+        slices = [scipy.sparse.coo_array(cell) for cell in value.ravel("F")]
         indices = [np.stack([part.row, part.col, np.full(part.nnz, t)], axis=1) + 1 for t, part in enumerate(slices)]
         shape = checked_shape([*slices[0].shape, len(slices)])
         return Stored(form, np.concatenate([part.data for part in slices]), np.concatenate(indices), shape)
