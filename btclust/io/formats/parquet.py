@@ -25,9 +25,10 @@ from btclust.io.sources import Source
 from btclust.io.text.encodings import as_arrow_file
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #b8006b89
-def _opened(source: Source, as_dictionary: Sequence[str] = ()) -> Any:
+def _opened(source: Source, metadata: Any = None, as_dictionary: Sequence[str] = ()) -> Any:
     return import_module("pyarrow.parquet").ParquetFile(
         source.name if source.is_on_disk else as_arrow_file(source.data),
+        metadata=metadata,
         read_dictionary=as_dictionary,
         coerce_int96_timestamp_unit="us",
         page_checksum_verification=True,
@@ -45,6 +46,17 @@ def _blaming(column: str, source: Source) -> Iterator[None]:
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #41414d65
 _BATCH_ROWS = 2**20
+_INDEX_BYTES = 3  # enough for any dictionary that a writer keeps
+
+
+def _holds_indices(metadata: Any, name: str) -> bool:
+    """Whether the rows of a column are small enough to be indices, to judge by its first group of rows."""
+    groups = [metadata.row_group(0)] if metadata.num_row_groups else []
+    for chunk in (group.column(j) for group in groups for j in range(group.num_columns)):
+        if chunk.path_in_schema == name and chunk.has_dictionary_page:
+            dictionary = chunk.data_page_offset - chunk.dictionary_page_offset
+            return chunk.total_compressed_size - dictionary <= _INDEX_BYTES * chunk.num_values
+    return False
 
 
 def _from_dictionaries(batches: Iterator[pa.DictionaryArray]) -> Coded:
@@ -64,11 +76,12 @@ def _from_dictionaries(batches: Iterator[pa.DictionaryArray]) -> Coded:
     return Coded(np.concatenate([entries.codes[:0], *indices]), entries.texts).take(slice(None))
 
 
-def _by_arrow(file: Any, name: str) -> Coded:
-    batches = (batch.column(name) for batch in file.iter_batches(_BATCH_ROWS, columns=[name], use_threads=False))
-    if pa.types.is_dictionary(file.schema_arrow.field(name).type):
-        return _from_dictionaries(batches)
-    return encoded(([pa.chunked_array([batch])] for batch in batches), 1)[0]
+def _by_arrow(source: Source, metadata: Any, name: str) -> Coded:
+    with _opened(source, metadata, [name] if _holds_indices(metadata, name) else []) as file:
+        batches = (batch.column(name) for batch in file.iter_batches(_BATCH_ROWS, columns=[name], use_threads=False))
+        if pa.types.is_dictionary(file.schema_arrow.field(name).type):
+            return _from_dictionaries(batches)
+        return encoded(([pa.chunked_array([batch])] for batch in batches), 1)[0]
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #60b5b6fa
 def _cells(source: Source, name: str) -> list[Any]:
@@ -84,20 +97,21 @@ def _cells(source: Source, name: str) -> list[Any]:
         return cells
 
 
-def _column(source: Source, field: pa.Field) -> Coded:
+def _column(source: Source, metadata: Any, field: pa.Field) -> Coded:
     if not isinstance(field.type, pa.BaseExtensionType):
-        with _blaming(field.name, source), _opened(source, [field.name]) as file, suppress(pa.ArrowNotImplementedError):
-            column = _by_arrow(file, field.name)
-            if len(column.codes) != file.metadata.num_rows:
-                raise ValueError(f"it has {len(column.codes):,} of the file's {file.metadata.num_rows:,} rows")
+        with _blaming(field.name, source), suppress(pa.ArrowNotImplementedError):
+            column = _by_arrow(source, metadata, field.name)
+            if len(column.codes) != metadata.num_rows:
+                raise ValueError(f"it has {len(column.codes):,} of the file's {metadata.num_rows:,} rows")
             return column.renamed(as_texts(column.texts))
     return coded(as_texts(_cells(source, field.name)))
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #c129f292
-def _columns(source: Source, schema: pa.Schema, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
+def _columns(source: Source, metadata: Any, schema: pa.Schema, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
     nested = [j for j in dict.fromkeys(wanted) if pa.types.is_nested(schema.types[j])]
     plain = [j for j in dict.fromkeys(wanted) if j not in nested]
-    columns = dict(zip(plain, in_threads(partial(_column, source, schema[j]) for j in plain), strict=True))
+    jobs = [partial(_column, source, metadata, schema[j]) for j in plain]
+    columns = dict(zip(plain, in_threads(jobs), strict=True))
     if nested:
         lists = {schema.names[j]: _cells(source, schema.names[j]) for j in nested}
         rows = enumerate(zip(*lists.values(), strict=True))
@@ -119,7 +133,7 @@ def open_parquet(source: Source) -> Table:
     import_module("pandas.io.parquet").get_engine("pyarrow")  # tells Arrow of the types that pandas writes
     try:
         with _opened(source) as file:
-            schema = file.schema_arrow
+            metadata, schema = file.metadata, file.schema_arrow
     except (pa.ArrowException, OSError, ValueError) as error:
         if "more than 64 bits" in str(error):
             columns = listed(_wide_integers(source))
@@ -127,4 +141,4 @@ def open_parquet(source: Source) -> Table:
         raise ValueError(f"{source.name} is damaged or incomplete: {quoted(error)}") from None
     header = ["" if name.startswith("__index_level_") else name.strip() for name in schema.names]
     notes: list[str] = []
-    return Table(source, "Parquet", header, len(header), partial(_columns, source, schema, notes), notes)
+    return Table(source, "Parquet", header, len(header), partial(_columns, source, metadata, schema, notes), notes)
