@@ -96,7 +96,8 @@ def test_every_option_of_read_is_a_flag(capsys):
     with pytest.raises(SystemExit) as stop:
         main(["fit", "--help"])
     text = capsys.readouterr().out
-    assert stop.value.code == 0 and all(f"--{option.name.replace('_', '-')}" in text for option in fields(Options))
+    options = [option for option in fields(Options) if option.name != "precedent"]
+    assert stop.value.code == 0 and all(f"--{option.name.replace('_', '-')}" in text for option in options)
 
 
 @pytest.mark.parametrize(
@@ -112,7 +113,7 @@ def test_every_option_of_read_is_a_flag(capsys):
         ("fit orders.csv --weight 1e300", "1e+300"),
         ("fit orders.csv --seed -1", "not '-1'"),
         ("fit orders.csv --threads 0", "not '0'"),
-        ("fit orders.csv --modes user,item", "--modes takes three columns"),
+        ("fit orders.csv --modes user", "--modes takes three columns or two"),
         ("fit orders.csv --modes 0,1,2", "numbered 1 to 3"),
         ("fit orders.csv --bin day", "as in time=day"),
         ("fit orders.csv --bin day=week", "line 2: 'mon' in day is not a date"),

@@ -190,7 +190,7 @@ def test_likely_slips_are_kept_and_pointed_out():
         ("", {}, "is empty"),
         ("\n \n", {}, "has no rows"),
         ("user,item,tag\n", {}, "no rows of data"),
-        ("a,b\n1,2\n", {}, "2 columns .* needs three"),
+        ("a,b\n1,2\n", {"modes": [0, 1, 2]}, "2 columns .* needs three"),
         ("a,b,c,d\n1,2,3,4\n", {}, r"say which three .* modes=\['a', 'b', 'c'\]"),
         ("ann,tea,bar\nbob,gin,inn\n", {}, "header=True or header=False"),
         ("user,item,tag\na,b,c\nLee, Ann,b,c\n", {}, "line 3: 4 cells"),

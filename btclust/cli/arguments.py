@@ -85,14 +85,24 @@ def _add_meaning(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, metavar=metavar, help=purpose, **settings)
 
     repeated = partial(add, action="append")
-    modes = "the three columns to use, where file is each file's name; the values of the last are clustered"
-    add("--modes ROW,COLUMN,SLICE", modes)
+    modes = "the three columns to use, or two for pairs; the values of the last are clustered"
+    add("--modes ROW,COLUMN,SLICE", f"{modes}. A+B joins two columns, and file is each file's name")
+    wide = (
+        "cluster the rows of a table with a column for each question or item; COLUMN names them, or they are numbered"
+    )
+    add("--wide COLUMN", wide, nargs="?", const=True)
+    baskets = "cluster the lines of a file in which each lists the items of one basket"
+    group.add_argument("--baskets", action="store_true", default=None, help=baskets)
     repeated("--missing TEXT", "drop rows that hold this text, such as NA")
     add("--value COLUMN", "a row counts only if its number in this column is not zero")
-    add("--threshold T", "instead, only if that number (or a tensor's entry) is at least T", type=float)
+    add(
+        "--threshold T",
+        "instead, only if that number (or a wide table's cell, or a tensor's entry) is at least T",
+        type=float,
+    )
     repeated("--split COLUMN=SEP", "a cell of COLUMN lists several names, with SEP between them", type=_split)
     repeated("--bin COLUMN=UNIT", "group by hour, day, week, month, year or a width", type=_bin)
-    undirected = "rows and columns are the nodes of an undirected network"
+    undirected = "rows and columns, or the two ends of pairs, are the nodes of an undirected network"
     group.add_argument("--symmetric", action="store_true", default=None, help=undirected)
     repeated("--min-ones [COLUMN=]N", "drop slices (or values of COLUMN) with fewer than N ones", type=_min_ones)
     repeated("--names COLUMN=FILE", "show the ids in COLUMN by the names that FILE gives them", type=_names)
@@ -112,7 +122,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--encoding", metavar="NAME", help="such as utf-8 or cp1251")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add("--dates", metavar="ORDER", help="dmy, mdy, ymd, or a format such as %%d.%%m.%%Y")
-    add("--sheet", metavar="NAME", help="the sheet of an Excel file")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--variable", metavar="NAME", help="the array of a .mat or .npz file")
 
 
@@ -140,6 +150,8 @@ def _add_method(parser: argparse.ArgumentParser, k: int | str) -> None:
     add("--weight", type=_number(float, auto=True), metavar="W|auto", help=f"{weight} (default: 1)")
     rank = "the most blocks that a cluster of the search may have (default: 1)"
     add("--rank", type=_number(int), metavar="R", help=rank)
+    known = "for the mixture: a table of some slices' names, and in the column group the groups that they belong to"
+    add("--known", metavar="FILE", help=known)
     seed = "one random seed gives one result (default: 0)"
     add("--seed", type=_number(int, zero=True), default=0, metavar="S", help=seed)
     files = "model.npz, clusters.csv, centroids.csv and report.html"
@@ -170,6 +182,8 @@ def _add_experiments(parser: argparse.ArgumentParser) -> None:
 
 _EXAMPLES = """examples:
   btclust fit tags.csv --modes user,artist,tag --method mixture
+  btclust fit purchases.csv --modes item,user --method mixture
+  btclust fit survey.xlsx --wide person --method mixture --known examples.csv
   btclust fit mail.xlsx --modes from,to,date --bin date=week --weight auto --out results
   btclust fit contacts.tsv --modes 2,3,1 --bin 1=3600 --symmetric -k 5
   btclust predict results/model.npz new_mail.xlsx > new_clusters.csv"""

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import btclust
 from btclust.cli.arguments import METHODS, reading_of
+from btclust.cli.known import known_in, known_slices
 from btclust.cli.predicting import remembered
 from btclust.cli.running import reader, stage, tell, tidying_up
 from btclust.io.options import counted
@@ -32,6 +33,8 @@ def _check_method(args: Namespace) -> None:
     for (method, option), reason in refusals.items():
         if args.method == method and getattr(args, option) is not None:
             raise ValueError(f"--{option} does not apply to --method {method}, which {reason}")
+    if args.known is not None and args.method != "mixture":
+        raise ValueError("--known applies only to --method mixture")
     if args.method in ("saboteur", "saboteur-itup") and args.rank not in (None, 1):
         advice = f"for --rank {args.rank}, leave it out"
         raise ValueError(f"--method {args.method} gives each cluster one block; {advice}")
@@ -41,7 +44,7 @@ def _inputs(args: Namespace) -> Iterator[Path | int]:
     from btclust.io.sources import files_at
 
     name_files = reading_of(args).get("names", {}).values()
-    for path in [*args.files, *name_files]:
+    for path in [*getattr(args, "files", ()), *name_files, *filter(None, [args.known])]:
         with suppress(FileNotFoundError, ValueError):  # reading will say so, in its own words
             yield from [_STANDARD_INPUT] if path == "-" else files_at(path)
 
@@ -51,10 +54,11 @@ _STANDARD_INPUT = 0  # its file descriptor
 
 def check_arguments(args: Namespace) -> None:
     _check_method(args)
+    args.known_groups = None if args.known is None else known_in(args.known)
     if args.out is not None:
         from btclust.views.folder import check_folder
 
-        check_folder(args.out, _inputs(args) if args.command == "fit" else ())
+        check_folder(args.out, _inputs(args))
 
 # %% ../../nbs/internals/cli/commands.ipynb #7140295b
 def fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
@@ -66,9 +70,10 @@ def fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
         values = f"{counted(X.shape[2], 'value')} of {printable(X.mode_names[2])}"
         problem = f"-k {k} asks for more clusters than the {values}"
         raise ValueError(f"{problem}; the last of --modes is clustered")
+    known: Any = {} if args.known is None else {"known": known_slices(args.known_groups, X)}
     with stage("fitting", has_bar=True):
         if method == "mixture":
-            return btclust.mixture(X, k, random_state=args.seed)
+            return btclust.mixture(X, k, **known, random_state=args.seed)
         if method == "cp":
             return btclust.decompose(X, k, weight=weight, random_state=args.seed)
         return btclust.select(X, k, weight, method=method, rank=args.rank or 1, random_state=args.seed)
@@ -97,4 +102,4 @@ def fit_command(args: Namespace) -> str:
     with reader(args) as read:
         with stage("reading"):
             X = read(args.files, **options)
-        return answer(args, X, remembered(options))
+        return answer(args, X, remembered(options, X))

@@ -7,66 +7,115 @@ __all__ = []
 
 # %% ../../nbs/internals/cli/predicting.ipynb #5a202524
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from btclust.cli.arguments import reading_of
 from btclust.cli.running import reader, stage, tell
-from btclust.io.options import NameFile, listed
+from btclust.io.options import NameFile, Precedent, folded, is_name, listed, options_from
 
 if TYPE_CHECKING:
     from btclust import BoolTensor
     from btclust.views.groups import Model
 
 # %% ../../nbs/internals/cli/predicting.ipynb #f03b78ce
-_MEANING = ("modes", "missing", "value", "threshold", "split", "bin", "dates", "symmetric")
+_SHAPES = ("modes", "wide", "baskets")
+_MEANING = (*_SHAPES, "missing", "value", "threshold", "split", "bin", "dates", "symmetric")
 
 
-def remembered(options: dict[str, Any]) -> dict[str, Any]:
-    """The options for a model to keep, once `read` has filled in the name files."""
+def remembered(options: dict[str, Any], X: "BoolTensor") -> dict[str, Any]:
+    """What a model keeps of the options that X was read with, once `read` has filled in the name files."""
     names = {column: [Path(file).name, file.names] for column, file in options.get("names", {}).items()}
-    return {option: options[option] for option in _MEANING if option in options} | {"names": names}
+    kept = {option: options[option] for option in _MEANING if option in options}
+    return kept | {"names": names, "detected": dict(X._detected or {})}
+
+# %% ../../nbs/internals/cli/predicting.ipynb #7b17ff7a
+def _named(column: Any, header: Sequence[str]) -> Any:
+    """The name that the fit's header has for a column's number, or for each of joined ones."""
+    if not isinstance(column, str) or column in header:
+        return column
+    if "+" in column:
+        return "+".join(_named(part, header) for part in column.split("+"))
+    is_number = not is_name(column) and 1 <= int(column) <= len(header)
+    name = header[int(column) - 1] if is_number else next((own for own in header if folded(own) == folded(column)), "")
+    return name if name and header.count(name) == 1 else column
 
 
-def _recalled(kept: dict[str, Any], model: Path) -> dict[str, Any]:
+def _by_name(options: dict[str, Any], header: Sequence[str], mode_names: Sequence[str]) -> dict[str, Any]:
+    named = dict(options)
+    if isinstance(modes := options.get("modes"), str):
+        named["modes"] = [_named(mode, header) for mode in modes.split(",")]
+    elif not options.keys() & _SHAPES and "file" not in set(mode_names) - set(header):
+        own = [mode for mode in mode_names if mode in header]
+        named |= {"modes": own} if len(own) == 3 or (len(own) == 2 and mode_names[1] not in own) else {}
+    named |= {option: _named(options[option], header) for option in options.keys() & {"wide", "value"}}
+    for option in options.keys() & {"split", "bin", "names"}:
+        named[option] = {_named(column, header): setting for column, setting in options[option].items()}
+    return named
+
+
+def _recalled(kept: dict[str, Any], mode_names: Sequence[str]) -> tuple[dict[str, Any], Precedent]:
     options = {option: kept[option] for option in _MEANING if option in kept}
-    try:
-        names = {column: NameFile(str(path), dict(pairs)) for column, (path, pairs) in kept.get("names", {}).items()}
-    except (AttributeError, TypeError, ValueError):
-        raise ValueError(f"the reading options in {model} are damaged; give your own, with --as-is") from None
-    return options | {"names": names} if names else options
+    if names := kept.get("names"):
+        options["names"] = {column: NameFile(str(path), dict(pairs)) for column, (path, pairs) in names.items()}
+    detected = kept.get("detected", {})
+    header, decimal, dates = map(detected.get, ("header", "decimal", "dates"))
+    options_from(None, {"decimal": decimal, "dates": dates})
+    by_position = not options_from(options.get("modes"), {"wide": options.get("wide")}).column_names
+    return _by_name(options, header, mode_names) if header else options, Precedent(header, by_position, decimal, dates)
 
-# %% ../../nbs/internals/cli/predicting.ipynb #f11d22bc
+# %% ../../nbs/internals/cli/predicting.ipynb #b94dc1e2
 def _new_slices(read: Callable[..., "BoolTensor"], files: list[str], model: "Model", **options: Any) -> "BoolTensor":
-    try:
-        return read(files, **options)
-    except ValueError:
-        if model.mode_names[2] == "file" and "modes" not in options:
-            with suppress(ValueError):
-                return read(files, modes="1,2,file", **options)
-        raise
+    from btclust.core.wide import PRESENT
+
+    X = read(files, **options)
+    if model.mode_names[2] == "file" and not options.keys() & _SHAPES and X.mode_names[1] == PRESENT:
+        return read(files, modes="1,2,file", **options)
+    return X
 
 # %% ../../nbs/internals/cli/predicting.ipynb #09129d71
-def _unseen(model: "Model", X: "BoolTensor") -> Iterator[str]:
-    """A warning for each mode in which X has names that the model does not know."""
+def _unseen(model: "Model", X: "BoolTensor", is_wide: bool = False) -> Iterator[str]:
+    """Warnings about what X has and the model does not know, or lacks of a wide table."""
     import numpy as np
 
     from btclust.core.names import texts
-    from btclust.core.results import aligned
+    from btclust.core.results import aligned, names_of
+    from btclust.core.wide import COLUMN
+    from btclust.io.events import MODE_NAMES
 
     try:
         tensor, places = aligned(model, X)
     except ValueError as error:
         raise ValueError(f"{error}; check --modes") from None
+    for mode, new in zip(model.mode_names, tensor.mode_names, strict=True):
+        if folded(mode) != folded(new) and not {mode, new} & {*MODE_NAMES, "file"}:
+            yield f"Took {new} for the model's {mode}, by its position."
     for mode, names, own in zip(model.mode_names, tensor.names or (), places, strict=False):
         known = np.asarray(own)
         if unseen := texts(np.delete(names, known[known >= 0])):
             count = f"{len(unseen):,} of the {len(names):,} names in {mode}"
             yield f"The model has not seen {count}, which count for no cluster: {listed(unseen, 8)}."
+        if is_wide and mode == COLUMN and (absent := texts(names_of(model, model.mode_names.index(mode))[known < 0])):
+            yield f"The table lacks columns that the model knows, which count as gaps: {listed(absent, 8)}."
 
 # %% ../../nbs/internals/cli/predicting.ipynb #f9d53fbe
+def _options(args: Namespace, kept: dict[str, Any], model: "Model") -> tuple[dict[str, Any], str]:
+    """The arguments for `read`, and the flags that the model supplied."""
+    given = reading_of(args)
+    forgotten = _SHAPES if given.keys() & _SHAPES else ()
+    kept = {} if args.as_is else {option: value for option, value in kept.items() if option not in forgotten}
+    try:
+        recalled, precedent = _recalled(kept, () if forgotten else model.mode_names)
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(f"the reading options in {args.model} are damaged; give your own, with --as-is") from None
+    options = recalled | given
+    if "wide" in options and model.names:
+        precedent = precedent._replace(names=dict(zip(model.mode_names, model.names, strict=True)))
+    reused = [f"--{option}" for option in recalled if option not in given]
+    return options | {"precedent": precedent}, ", ".join(reused)
+
+
 def predict_command(args: Namespace) -> str:
     from btclust.core.names import printable
     from btclust.io.models.archive import read_model
@@ -75,18 +124,16 @@ def predict_command(args: Namespace) -> str:
 
     path = Path(args.model, "model.npz") if Path(args.model).is_dir() else Path(args.model)
     model, kept = read_model(path)
-    given = reading_of(args)
-    recalled = {} if args.as_is else _recalled(kept, path)
-    reused = ", ".join(f"--{option}" for option in recalled if option not in given)
+    options, reused = _options(args, kept, model)
     with reader(args) as read:
         try:
             with stage("reading"):
-                X = _new_slices(read, args.files, model, **recalled | given)
+                X = _new_slices(read, args.files, model, **options)
         except ValueError as error:
             hint = f" (reusing the model's {reused}; --as-is does not)" if reused else ""
             raise ValueError(f"{error}{hint}") from None
         notes = [f"Reused the model's {reused}."] if reused else []
-        for note in [*notes, *X.source, *_unseen(model, X)]:
+        for note in [*notes, *X.source, *_unseen(model, X, "wide" in options)]:
             tell(printable(note))
         with stage("assigning", has_bar=True):
             result = model.apply(X)

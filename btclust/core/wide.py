@@ -31,6 +31,7 @@ class WideColumn(NamedTuple):
     texts: Sequence[str]
     numbers: NDArray[np.float64]
     may_bin: bool = True
+    rows: Ints | None = None  # the row of each code, if cells may hold several values
 
 
 class WideTable(NamedTuple):
@@ -128,8 +129,9 @@ def _coords(table: WideTable, values: Iterable[Sequence[str]], names: Sequence[s
     parts = []
     for j, (column, own) in enumerate(zip(table.columns, values, strict=True)):
         cells = np.array([places.get(value, -1) for value in own], np.int32)[column.codes]
-        rows = np.flatnonzero(cells >= 0)
-        parts.append(np.stack([np.full(len(rows), j), cells[rows], table.slices[rows]], dtype=np.int32))
+        kept = np.flatnonzero(cells >= 0)
+        rows = kept if column.rows is None else column.rows[kept]
+        parts.append(np.stack([np.full(len(kept), j), cells[kept], table.slices[rows]], dtype=np.int32))
     return np.concatenate(parts, axis=1).T
 
 

@@ -7,9 +7,9 @@ __all__ = []
 
 # %% ../../nbs/internals/distributed/files.ipynb #75864c5d
 import os
-import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from contextvars import Context
 from dataclasses import replace
 from pathlib import Path
@@ -25,14 +25,16 @@ from btclust.distributed.collections import NamedChunk, numbered
 from btclust.distributed.layout import partitioned
 from btclust.distributed.shuffle import Chunk, as_chunk, chunk_of
 from btclust.distributed.tasks import shared, task
-from btclust.io.columns import Coded, coded, natural_order
-from btclust.io.events import FILE, Events, open_tables, ordered, table_rows
-from btclust.io.formats.table import Table
+from btclust.io.columns import Coded, natural_order
+from btclust.io.events import FILE, Events
+from btclust.io.formats.table import NoRows, Table
 from btclust.io.formats.tensors.entries import TENSOR_KINDS
 from btclust.io.options import ON_COMMAND_LINE, NameFile, Options, counted, listed, options_from, quoted, spell
 from btclust.io.preparation import duplicates_note, prepared
-from btclust.io.read import check_options_apply, read
-from btclust.io.sources import Source, files_at, sources
+from btclust.io.read import check_options_apply, detected, read
+from btclust.io.rows import open_tables, without_rows
+from btclust.io.shapes.long import finished, table_rows
+from btclust.io.sources import files_at, sources
 
 # %% ../../nbs/internals/distributed/files.ipynb #f6d24ab5
 def _reading(on_command_line: bool, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -45,50 +47,28 @@ def _for_user(function: Callable[..., Any], *arguments: Any) -> Any:
     return task(_reading, ON_COMMAND_LINE.get(), function, *arguments)
 
 # %% ../../nbs/internals/distributed/files.ipynb #41c3a8e8
-def _tables_in(path: Path, options: Options, earlier: Sequence[Table] = ()) -> list[Table]:
-    files = list(sources(path))
+def _tables_in(path: Path, options: Options, earlier: Sequence[Table] = (), others: Sequence[str] = ()) -> list[Table]:
+    files = sources(path, others)
     if tensors := [file.name for file in files if file.kind in TENSOR_KINDS]:
         raise ValueError(f"{tensors[0]} holds a tensor, and Dask's workers share out only tables: give it alone")
     check_options_apply(files, options)
     return open_tables(files, options, earlier)
 
 
-def _no_rows(wanted: Sequence[int]) -> list[Coded]:
-    return [coded([]) for _ in wanted]
-
-
-def _model(path: Path, options: Options) -> Table:
-    table = _tables_in(path, options)[0]
-    return replace(table, source=Source(table.source.name, b""), load=_no_rows, notes=[], line_of=None)
+def _model(paths: Sequence[Path], options: Options) -> Table:
+    for path in paths:
+        with suppress(NoRows):
+            table = _tables_in(path, options)[0]
+            return without_rows(table, table.source.name)
+    raise ValueError("the files have no rows of data")
 
 # %% ../../nbs/internals/distributed/files.ipynb #a920001d
-def _check_no_commas(column: Coded, path: Path) -> None:
-    if comma := re.search(r"^[^\n:a-zA-Z]*\d,\d.*", "\n".join(column.texts.tolist()), re.MULTILINE):
-        choices = f"{spell('decimal', '.')} or {spell('decimal', ',')}"
-        raise ValueError(f"{path} has {quoted(comma[0])}, and Dask's workers do not guess at a comma: give {choices}")
-
-
 def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) -> NamedChunk:
     """One file's ones. It reports its events, without their columns, and how many there were."""
-    loaded: list[list[Coded]] = []
-
-    def watched(table: Table) -> Table:
-        def load(wanted: Sequence[int]) -> list[Coded]:
-            loaded.append(table.load(wanted))
-            return loaded[-1]
-
-        return replace(table, load=load)
-
-    tables = _tables_in(path, options, [model])
-    events = table_rows(list(map(watched, tables)), options, files)
-    if FILE in events.positions and tables[-1].source.name != str(path):
+    tables = _tables_in(path, options, [model], files)
+    events = table_rows(tables, options, files)
+    if any(FILE in group for group in events.groups) and tables[-1].source.name != str(path):
         raise ValueError(f"Dask's workers cannot name the layers in several archives: unpack {path}")
-    axes = [axis for axis in range(3) if events.positions[axis] != FILE] + [3]  # those that were loaded
-    numeric = [events.axis_of(column, "bin") for column in options.bin] + [3] * (options.value is not None)
-    for columns in loaded if options.decimal is None else ():
-        for axis, column in zip(axes, columns, strict=False):
-            if axis in numeric:
-                _check_no_commas(column, path)
     rows = len(events.columns[0].codes)
     columns = prepared(events, replace(options, names={})).columns if rows else events.columns
     codes = np.array([column.codes for column in columns], np.uint32)
@@ -97,6 +77,21 @@ def _chunk_in(path: Path, model: Table, options: Options, files: Sequence[str]) 
     )
 
 # %% ../../nbs/internals/distributed/files.ipynb #65e0bb4d
+def _agreed_notation(paths: Sequence[Path], reports: Sequence[tuple[Events, int]]) -> dict[str, dict[str, str]]:
+    """What all the workers found. They must have found the same decimal marks."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    readings = {}
+    for path, (events, _) in zip(paths, reports, strict=True):
+        for option, values in events.found.items():
+            found[option] |= values
+        if marks := events.found.get("decimal"):
+            readings[frozenset(marks)] = f"{path} has {quoted(max(marks.values()))}"
+    if len(readings) > 1:
+        choices = f"{spell('decimal', '.')} or {spell('decimal', ',')}"
+        raise ValueError(f"{' but '.join(readings.values())}, and Dask's workers read each alone: give {choices}")
+    return found
+
+
 def _check_same_times(paths: Sequence[Path], reports: Sequence[tuple[Events, int]]) -> None:
     readings = {
         " ".join(note for note in events.notes if note.startswith("Binned")).replace("; times moved to UTC", ""): path
@@ -133,18 +128,21 @@ def _merged(chunk: Chunk, numbers: Sequence[np.ndarray]) -> Chunk:
 def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     if options.min_ones:
         raise ValueError(f"Dask's workers cannot prune several files: do without {spell('min_ones')}, or without Dask")
+    if options.baskets or options.wide is not False:
+        raise ValueError("Dask's workers cannot share out wide tables or baskets: give one file, or do without Dask")
     settings = shared(options)
-    model = _for_user(_model, paths[0], settings)
+    model = _for_user(_model, shared(list(paths)), settings)
     files = shared(list(map(str, paths)))
     chunks, names, reports = numbered(
         [_for_user(_chunk_in, path, model, settings, files) for path in paths], _naturally
     )
     _check_same_times(paths, reports)
+    found = _agreed_notation(paths, reports)
     notes = _account(paths, reports)
     if len(names[0]) == 0:
         raise ValueError(" ".join(["the files have no rows of data.", *(note for note in notes if "Dropped" in note)]))
     columns = [Coded(np.arange(len(own)), own.to_numpy(object)) for own in names]
-    events = ordered(replace(reports[0][0], columns=columns, notes=notes), options, len(paths))
+    events = finished(replace(reports[0][0], columns=columns, notes=notes, found=found), options, len(paths))
     shape = check_shape([len(column.texts) for column in events.columns])
     if shape != tuple(map(len, names)):
         numbers = shared([column.codes for column in events.columns])
@@ -154,12 +152,13 @@ def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     store = partitioned(chunks, shape, None)
     X = BoolTensor(store, [column.texts for column in events.columns], events.mode_names)
     X.source = (*events.notes, *duplicates_note(0 if options.symmetric else sum(rows for _, rows in reports) - X.nnz))
+    X._detected = detected(events)
     return X
 
 # %% ../../nbs/internals/distributed/files.ipynb #f871e8be
 def _whole(path: Path, modes: Any, options: Mapping[str, Any]) -> tuple[Any, ...]:
     X = read(path, modes, **options)
-    return chunk_of(store_of(X), (0, 0, 0)), (X.shape, X.names, X.mode_names, X.source, options["names"])
+    return chunk_of(store_of(X), (0, 0, 0)), (X.shape, X.names, X.mode_names, X.source, X._detected, options["names"])
 
 
 def _for_anywhere(given: Any) -> Any:
@@ -171,11 +170,13 @@ def _for_anywhere(given: Any) -> Any:
 def _read_whole(path: Path, settings: Options, options: Mapping[str, Any]) -> BoolTensor:
     options = {**options, "names": {column: _for_anywhere(given) for column, given in settings.names.items()}}
     (whole,) = dask.persist(_for_user(_whole, path, settings.modes, shared(options)), optimize_graph=False)
-    shape, *labels, found = whole[1].compute()
+    shape, *labels, about_files, found = whole[1].compute()
     for column, given in settings.names.items():
         if isinstance(given, NameFile):
             given.names = found[column].names
-    return BoolTensor(partitioned([whole[0]], shape, None), *labels)
+    X = BoolTensor(partitioned([whole[0]], shape, None), *labels)
+    X._detected = about_files
+    return X
 
 
 def read_on_workers(files: Sequence[str | os.PathLike], modes: Any = None, **options: Any) -> BoolTensor:

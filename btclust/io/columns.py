@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextvars import copy_context
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -37,7 +37,11 @@ class Coded(NamedTuple):
         codes = self.codes[rows]
         used = np.zeros(len(self.texts), bool)
         used[codes] = True
-        return Coded(codes, self.texts) if used.all() else Coded((np.cumsum(used) - 1)[codes], self.texts[used])
+        return (
+            Coded(codes, self.texts)
+            if used.all()
+            else Coded((np.cumsum(used, dtype=np.int32) - 1)[codes], self.texts[used])
+        )
 
 
 def coded(cells: Iterable[str]) -> Coded:
@@ -68,6 +72,13 @@ def _part(tables: Iterator[Columns], rows: int) -> list[Columns]:
     return part
 
 
+def python_values(array: pa.Array) -> list[Any]:
+    """The values as Python's. A narrow float is the decimal that it was made from: 0.7, and not 0.699999988."""
+    if array.type in (pa.float16(), pa.float32()):
+        return array.to_numpy(zero_copy_only=False).astype(str).astype(float).tolist()
+    return array.to_pylist()
+
+
 def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
     """The columns of these tables, end to end. Values keep their types."""
     names: list[list[pa.Array]] = [[] for _ in range(width)]
@@ -84,8 +95,16 @@ def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
         rows = max([_LEAST_ROWS, *(_ROWS_PER_NAME * len(own[0]) for own in names if own)])
         parse = partial(copy_context().run, _part, tables, rows)  # the context says how to spell an error
         part, *_ = in_threads([parse, *(partial(add, j, part) for j in range(width))])
-    texts = [np.fromiter(own[0].to_pylist() if own else [], object) for own in names]
+    texts = [np.fromiter(python_values(own[0]) if own else [], object) for own in names]
     return list(map(Coded, map(np.concatenate, codes), texts))
+
+# %% ../../nbs/internals/io/columns.ipynb #7a4e5846
+def split_cells(column: Coded, sep: str) -> tuple[np.ndarray, Coded]:
+    """For each item that the cells list: its row, and itself."""
+    lists = [[item for item in text.split(sep) if item.strip()] or [""] for text in column.texts]
+    cells = pa.array(lists, pa.large_list(pa.large_string())).take(column.codes)
+    (items,) = encoded(iter([[pa.chunked_array([cells.flatten()])]]), 1)
+    return cells.value_parent_indices().to_numpy(), items
 
 # %% ../../nbs/internals/io/columns.ipynb #e5a8356c
 def cleaned(column: Coded) -> Coded:

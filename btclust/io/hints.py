@@ -41,7 +41,6 @@ _GAPS = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None
 _MOMENT = re.compile(r"(1\d{9}|[6-9]\d{8})(\d{3}){0,3}(\.\d+)?|(.*\d[ T:])?\d\d?:\d\d(:\d\d)?([-+.Z ][^:]*(:\d\d)?)?")
 _FLAGS = ({"0", "1"}, {"0.0", "1.0"}, {"false", "true"}, {"no", "yes"})
 _SAMPLE = 1000  # names that are enough to tell what kind they are
-MELT = "if the table has a column of 0 and 1 for each item, melt it (pandas.melt) and name the flags with {}"
 
 
 def name_hints(names: list[str], title: str, column: Column, is_prepared: bool) -> Iterator[str]:
@@ -61,14 +60,15 @@ def name_hints(names: list[str], title: str, column: Column, is_prepared: bool) 
     are_moments = all(map(_MOMENT.fullmatch, sample))
     are_seconds = re.fullmatch(r"(?i)t|ts|time(stamp)?|seconds?", title) and len(names) > 100
     if (are_moments or are_seconds) and len(names) > 1:
-        cure = spell("bin", {column: "day" if are_moments and len(sample[0]) > 8 else 3600})
+        cure = spell("bin", {column: "day" if are_moments and not re.match(r"\d\d?:", sample[0]) else 3600})
         yield f"Kept each moment in {title} apart, such as {quoted(names[0])}; to group them, give {cure}."
     if set(map(str.lower, sample)) in _FLAGS:
-        yield f"Kept {names[0]} and {names[1]} as the only names in {title}; {MELT.format(spell('value'))}."
+        advice = f"if the table has such a column for each item, give {spell('wide')} the column that names its rows"
+        yield f"Kept {names[0]} and {names[1]} as the only names in {title}; {advice}, or melt it (pandas.melt)."
 
 # %% ../../nbs/internals/io/hints.ipynb #c4814ea5
 def counts_as_one(values: np.ndarray, threshold: float | None) -> np.ndarray:
-    return values != 0 if threshold is None else values >= threshold
+    return values != 0 if threshold is None else values >= float(threshold)  # a Python float yields to float32
 
 
 def too_small(threshold: float | None) -> str:

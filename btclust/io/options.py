@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 # %% ../../nbs/internals/io/options.ipynb #ca4d6a59
 ON_COMMAND_LINE = ContextVar("ON_COMMAND_LINE", default=False)
@@ -28,8 +28,9 @@ def spell(option: str, value: Any = ...) -> str:
         return f"--no-{flag}" if value is False else f"--{flag}"
     if isinstance(value, dict):
         value = "{}={}".format(*next(iter(value.items())))
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-    return f"--{flag} {text}" if all(c.isalnum() or c in ",=_-." for c in text) else f'--{flag} "{text}"'
+    modes = value if isinstance(value, list) else [value]
+    text = ",".join("+".join(map(str, mode)) if isinstance(mode, tuple) else str(mode) for mode in modes)
+    return f"--{flag} {text}" if all(c.isalnum() or c in ",=_-.+" for c in text) else f'--{flag} "{text}"'
 
 
 def numbered(position: int) -> int:
@@ -54,11 +55,16 @@ def counted(count: int, noun: str) -> str:
 
 # %% ../../nbs/internals/io/options.ipynb #aefcd2d4
 Column = int | str
+Mode = Column | Sequence[Column]  # several columns can be joined into one mode
 
 
 def folded(name: str) -> str:
     """What is left of a name without its case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def columns_in(mode: Any) -> Sequence[Column]:
+    return mode if isinstance(mode, tuple | list) else [mode]
 
 
 def is_name(column: object) -> bool:
@@ -87,6 +93,16 @@ def position_of(column: Column, header: Sequence[str] | None, width: int, where:
         raise ValueError(f"{where} has no column {column}: its columns are numbered {span}")
     return position
 
+# %% ../../nbs/internals/io/options.ipynb #585a4eb4
+class Precedent(NamedTuple):
+    """How a model's data was written. None is "not known"."""
+
+    header: Sequence[str] | None = None  # empty if it had none
+    by_position: bool = False  # whether its columns were chosen without their names
+    decimal: str | None = None
+    dates: str | None = None
+    names: Mapping[str, Any] | None = None  # along each of the model's modes, which tell the bins of a wide table
+
 # %% ../../nbs/internals/io/options.ipynb #f83c9a34
 UNITS = ("hour", "day", "week", "month", "year")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -97,7 +113,9 @@ _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", r"\s+": " "}
 class Options:
     """What `read` was told."""
 
-    modes: Sequence[Column] | None = None
+    modes: Sequence[Mode] | None = None
+    wide: Mode | bool = False
+    baskets: bool = False
     sep: str | None = None
     quotes: bool | None = None
     header: bool | None = None
@@ -116,6 +134,7 @@ class Options:
     symmetric: bool = False
     names: Mapping[Column, str | os.PathLike | Mapping] = field(default_factory=dict)
     min_ones: int | Mapping[Column, int] = 0
+    precedent: Precedent = field(default_factory=Precedent)  # from `btclust predict`, not from the user
 
     def __post_init__(self) -> None:
         for option, (wanted, is_valid) in _RULES.items():
@@ -123,12 +142,18 @@ class Options:
             if given is not None and not is_valid(given):
                 shown = listed(f"{key}={item}" for key, item in given.items()) if isinstance(given, dict) else given
                 raise ValueError(f"{spell(option).removesuffix('=')} takes {wanted}, not {shown!r}")
+        shapes = {"modes": self.modes is not None, "wide": self.wide is not False, "baskets": self.baskets}
+        if len(given := [spell(option) for option in shapes if shapes[option]]) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} describe different shapes of table; give only one")
 
     @property
     def column_names(self) -> list[str]:
         """The columns that were asked for by name: a row that holds them all is the header."""
-        columns = [*(self.modes or ()), self.value, *self.bin, *self.split]
-        return [str(column) for column in columns if is_name(column) and column != "file"]
+        asked = [*(self.modes or ()), self.wide, self.value, *self.bin, *self.split]
+        columns = [part for one in asked for part in columns_in(one)]
+        names = [str(column) for column in columns if is_name(column) and column != "file"]
+        plain = [name for name in names if "+" not in name]  # "a+b" may be one column or two
+        return plain or [part for name in names for part in name.split("+") if is_name(part)]
 
 # %% ../../nbs/internals/io/options.ipynb #d4a1a152
 @dataclass
@@ -150,6 +175,10 @@ def _is_column(given: Any) -> bool:
     return isinstance(given, str | Integral) and not isinstance(given, bool)
 
 
+def _is_mode(given: Any) -> bool:
+    return len(columns_in(given)) > 0 and all(map(_is_column, columns_in(given)))
+
+
 def _is_bin(given: Any) -> bool:
     return given in UNITS or (isinstance(given, Real) and 0 < float(given) < float("inf"))
 
@@ -166,7 +195,9 @@ def _per_column(given: Any, is_valid: Any) -> bool:
 
 
 _RULES: dict[str, tuple[str, Any]] = {
-    "modes": ("three columns", lambda x: isinstance(x, list) and len(x) == 3 and all(map(_is_column, x))),
+    "modes": ("three columns or two", lambda x: isinstance(x, list) and len(x) in (2, 3) and all(map(_is_mode, x))),
+    "wide": ("the column that names the rows, or True", lambda x: isinstance(x, bool) or _is_mode(x)),
+    "baskets": ("True or False", lambda x: x in (True, False)),
     "sep": ("the text between cells", lambda x: isinstance(x, str) and x and not set(x) & set('"\r\n')),
     "quotes": ("True or False", lambda x: isinstance(x, bool)),
     "header": ("True or False", lambda x: isinstance(x, bool)),
@@ -174,6 +205,7 @@ _RULES: dict[str, tuple[str, Any]] = {
     "comment": ("the text that starts a comment", lambda x: isinstance(x, str)),
     "encoding": ("an encoding such as utf-8 or cp1252", _is_encoding),
     "sheet": ("the name of a sheet", lambda x: isinstance(x, str)),
+    "variable": ("the name of an array or a list", lambda x: isinstance(x, str)),
     "split": ("a column with the text between its names", lambda x: _per_column(x, lambda y: isinstance(y, str) and y)),
     "missing": ("texts", lambda x: isinstance(x, tuple) and all(isinstance(text, str) for text in x)),
     "value": ("a column", _is_column),
@@ -191,7 +223,7 @@ def options_from(modes: Any, given: Mapping[str, Any]) -> Options:
     """Check what `read` was called with."""
     known = [option.name for option in fields(Options)]
     for option in given.keys() - known:
-        raise TypeError(f"read has no option {option!r}; it has {', '.join(known)}")
+        raise TypeError(f"read has no option {option!r}; it has {', '.join(_RULES)}")
     if isinstance(modes, Iterable):
         modes = modes.split(",") if isinstance(modes, str) else list(modes)
     chosen = {option: value for option, value in given.items() if value is not None} | {"modes": modes}

@@ -26,7 +26,8 @@ from btclust.io.text.encodings import is_utf8
 
 # %% ../../nbs/internals/io/preparation.ipynb #82c99c15
 def _mirrored(events: Events) -> Events:
-    rows, columns, slices = events.columns
+    far = 2 if events.is_pairs else 1
+    rows, columns, rest = (events.columns[axis] for axis in (0, far, 3 - far))
     if rows.texts.dtype == object:
         both = in_order(merged(stacked([rows, columns])))
     else:
@@ -34,8 +35,10 @@ def _mirrored(events: Events) -> Events:
         codes = [np.searchsorted(names, side.texts)[side.codes] for side in (rows, columns)]
         both = Coded(np.concatenate(codes), names)
     swapped = Coded(np.roll(both.codes, len(rows.codes)), both.texts)
-    mirrored = [both, swapped, Coded(np.tile(slices.codes, 2), slices.texts)]
-    note = f"Added each event's mirror image; rows and columns are the same {len(both.texts):,} names."
+    mirrored = [both, Coded(np.tile(rest.codes, 2), rest.texts)]
+    mirrored.insert(far, swapped)
+    ends = "both modes" if events.is_pairs else "rows and columns"
+    note = f"Added each event's mirror image; {ends} are the same {len(both.texts):,} names."
     return replace(events, columns=mirrored, notes=[*events.notes, note])
 
 
@@ -59,10 +62,10 @@ def _pruned(events: Events, least: Mapping[int, int]) -> Events:
         if len(kept) == before:
             break
     lost = [len(old.texts) - len(new.texts) for old, new in zip(events.columns, columns, strict=True)]
-    note = (
-        f"Pruned {counted(lost[0], 'row')}, {counted(lost[1], 'column')} and {counted(lost[2], 'slice')} as too thin, "
-        f"and with them {counted(len(events.columns[0].codes) - len(kept), 'one')}."
-    )
+    modes = zip(lost, events.mode_names, events.columns, strict=True)
+    counts = [f"{count:,} of {len(column.texts):,} in {mode}" for count, mode, column in modes if len(column.texts) > 1]
+    ones = counted(len(events.columns[0].codes) - len(kept), "one")
+    note = f"Pruned as too thin: {', '.join(counts) or 'nothing'}; and with them {ones}."
     return replace(events, columns=columns, notes=[*events.notes, note])
 
 # %% ../../nbs/internals/io/preparation.ipynb #403469c1
@@ -127,15 +130,17 @@ def _renamed(events: Events, axes: Collection[int], given: Any, options: Options
 # %% ../../nbs/internals/io/preparation.ipynb #797388bc
 def prepared(events: Events, options: Options) -> Events:
     """The events after the steps that the options ask for."""
+    ends = [0, 2 if events.is_pairs else 1]
 
     def axes(column: Any, option: str) -> list[int]:
         axis = events.axis_of(column, option)
-        return [0, 1] if options.symmetric and axis < 2 else [axis]
+        return ends if options.symmetric and axis in ends else [axis]
 
     if isinstance(options.min_ones, Mapping):
         least = {axis: count for column, count in options.min_ones.items() for axis in axes(column, "min_ones")}
     else:
-        least = {2: options.min_ones} if options.min_ones else {}
+        least = dict.fromkeys(ends if options.symmetric and events.is_pairs else [2], options.min_ones)
+        least = least if options.min_ones else {}
     named = {tuple(axes(column, "names")): given for column, given in options.names.items()}
     if options.symmetric or least:
         count = len(events.columns[0].codes)

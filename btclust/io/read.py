@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from btclust.core.tensor import BoolTensor
-from btclust.io.events import Events, table_events
+from btclust.io.events import Events
 from btclust.io.formats.tensors.entries import TENSOR_KINDS, account, stored_events, stored_in
 from btclust.io.hints import counts_as_one
-from btclust.io.options import Options, options_from, spell
+from btclust.io.options import Mode, Options, options_from, spell
 from btclust.io.preparation import duplicates_note, prepared
+from btclust.io.shapes.baskets import basket_events, looks_like_baskets
+from btclust.io.shapes.long import table_events
+from btclust.io.shapes.wide import wide_events
 from btclust.io.sources import Source, sources
 
 # %% ../../nbs/internals/io/read.ipynb #f9cb882a
-def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options: Any) -> BoolTensor:
+def read(path_or_paths: Any, modes: Sequence[Mode] | None = None, **options: Any) -> BoolTensor:
     """An n x m x l tensor from one file or several. Its `source` says what was read, detected and dropped.
 
     Tables are delimited text, Excel, Parquet, JSON, JSON Lines, RDF or multinet's `.mpx`; tensors are FROSTT or
@@ -28,6 +31,13 @@ def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options
     An open file will do, and "-" is standard input.
     `modes` gives the columns for rows, columns and slices, by name or by number from 0; three columns need none.
     "file" stands for each file's name, and several files of two columns are one slice each.
+    Two modes, or one file of two columns, are pairs: first x 1 x last. A tuple, or "a+b", joins columns into one mode.
+
+    Other shapes of table, in place of `modes`:
+        wide: there is a column for each question or item, and this column names the rows; True numbers them from 1.
+            Flags (0 and 1, yes and no) give column x 1 x row, and anything else column x value x row, with a gap as
+            no one. Numbers with many values go into quantile bins; a model's `predict` puts new ones into its own.
+        baskets: each line lists the items of one basket: item x 1 x basket.
 
     Detected unless given:
         sep: the text between cells; " " for any run of blanks.
@@ -44,9 +54,9 @@ def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options
         split: {column: the text between the names that its cells list}; each name gets a row.
         missing: a text such as "NA", or several, that marks a gap; rows that hold it are dropped.
         value: a column of numbers; a row counts if its number is not zero.
-        threshold: instead, a row or a tensor's entry counts if its number is at least this.
+        threshold: instead, a row, a cell of a wide table or a tensor's entry counts if its number is at least this.
         bin: {column: "hour", "day", "week", "month", "year" or a width}.
-        symmetric: whether rows and columns are the nodes of one undirected network.
+        symmetric: whether rows and columns, or the two ends of pairs, are the nodes of one undirected network.
         min_ones: drop slices with fewer ones than this; or {column: count} for any mode.
         names: {column: a file of ids and names, or a mapping}.
     """
@@ -55,9 +65,22 @@ def read(path_or_paths: Any, modes: Sequence[str | int] | None = None, **options
     check_options_apply(files, settings)
     if files[0].kind in TENSOR_KINDS:
         return _read_tensors(files, settings)
-    events = table_events(files, settings)
+    events = _events(files, settings)
     del files  # their bytes are not needed while the tensor is built
     return _tensor(prepared(events, settings), settings)
+
+# %% ../../nbs/internals/io/read.ipynb #f4198630
+def _events(files: Sequence[Source], options: Options) -> Events:
+    if options.baskets:
+        return basket_events(files, options)
+    if options.wide is not False:
+        return wide_events(files, options)
+    try:
+        return table_events(files, options)
+    except ValueError as error:
+        if options.modes is None and options.value is None and looks_like_baskets(files[0], options):
+            raise ValueError(f"{error}; if each line is a basket of items, give {spell('baskets', True)}") from None
+        raise
 
 # %% ../../nbs/internals/io/read.ipynb #18b3c6ab
 def check_options_apply(files: Sequence[Source], options: Options) -> None:
@@ -67,11 +90,19 @@ def check_options_apply(files: Sequence[Source], options: Options) -> None:
     if tensors and tables:
         tensor, table = (next(source.name for source in files if source.kind in group) for group in (tensors, tables))
         raise ValueError(f"{tensor} holds a tensor and {table} does not, so they cannot be read together")
-    of_tables = ["value", "bin", "split", "header", "sep", "quotes", "skip", "comment", "decimal", "missing"]
+    of_tables = ["wide", "baskets", "split", "header", "sep", "quotes", "skip", "comment", "decimal", "missing"]
     needs: dict[str, tuple[Any, str]] = dict.fromkeys(of_tables, (tables, "a table"))
+    is_wide = options.wide is not False
+    is_long = not (is_wide or options.baskets)
     needs |= {
+        "value": (tables and is_long, "a table with a row for each event"),
+        "symmetric": (is_long, "a table with a row for each edge"),
+        "bin": (tables and not options.baskets, "a table with columns"),
         "dates": (options.bin, spell("bin")),
-        "threshold": (tensors or options.value is not None, f"{spell('value')}, the column that holds the numbers"),
+        "threshold": (
+            tensors or is_wide or options.value is not None,
+            f"{spell('value')}, the column that holds the numbers",
+        ),
         "sheet": (kinds & {"spreadsheet"}, "an Excel file"),
         "variable": (kinds & {"mat", "npz", "json"}, "a .mat, .npz or JSON file"),
     }
@@ -87,7 +118,16 @@ def _tensor(events: Events, options: Options) -> BoolTensor:
     X = BoolTensor.from_coords(coords, list(map(len, names)), names=unsure, mode_names=events.mode_names)
     X.names = (rows, columns, slices)
     X.source = (*events.notes, *duplicates_note(len(coords) - X.nnz))
+    X._detected = detected(events)
+    if events.wide and not options.min_ones and all(events.axis_of(column, "names") == 2 for column in options.names):
+        X._wide = events.wide._replace(names=slices)
     return X
+
+
+def detected(events: Events) -> dict[str, Any]:
+    """What was found out about the files, as a model stores it. A value counts only if all columns agree on it."""
+    agreed = {option: next(iter(values)) for option, values in events.found.items() if len(values) == 1}
+    return {"header": list(events.heading.header or ()), **agreed}
 
 
 def _read_tensors(files: Sequence[Source], options: Options) -> BoolTensor:

@@ -84,7 +84,7 @@ def _by_arrow(source: Source, metadata: Any, name: str) -> Coded:
         return encoded(([pa.chunked_array([batch])] for batch in batches), 1)[0]
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #60b5b6fa
-def _cells(source: Source, name: str) -> list[Any]:
+def column_cells(source: Source, name: str) -> list[Any]:
     with _blaming(name, source), _opened(source) as file:
         column = file.read([name], use_threads=False).column(name)
         if getattr(column.type, "extension_name", "").startswith("pandas."):  # periods and intervals
@@ -104,7 +104,7 @@ def _column(source: Source, metadata: Any, field: pa.Field) -> Coded:
             if len(column.codes) != metadata.num_rows:
                 raise ValueError(f"it has {len(column.codes):,} of the file's {metadata.num_rows:,} rows")
             return column.renamed(as_texts(column.texts))
-    return coded(as_texts(_cells(source, field.name)))
+    return coded(as_texts(column_cells(source, field.name)))
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #c129f292
 def _columns(source: Source, metadata: Any, schema: pa.Schema, notes: list[str], wanted: Sequence[int]) -> list[Coded]:
@@ -113,7 +113,7 @@ def _columns(source: Source, metadata: Any, schema: pa.Schema, notes: list[str],
     jobs = [partial(_column, source, metadata, schema[j]) for j in plain]
     columns = dict(zip(plain, in_threads(jobs), strict=True))
     if nested:
-        lists = {schema.names[j]: _cells(source, schema.names[j]) for j in nested}
+        lists = {schema.names[j]: column_cells(source, schema.names[j]) for j in nested}
         rows = enumerate(zip(*lists.values(), strict=True))
         items = [{"": row, **dict(zip(lists, cells, strict=True))} for row, cells in rows]
         origins, *flat = exploded(items, [(name,) for name in ["", *lists]], notes, range(len(lists) + 1))

@@ -8,10 +8,18 @@ __all__ = []
 # %% ../../../nbs/internals/io/values/bins.ipynb #59aeb3e2
 import numpy as np
 
-from btclust.io.options import Options, spell
-from btclust.io.text.headers import MISSING
-from btclust.io.values.numbers import BadCell, to_numbers
-from btclust.io.values.times import completed, is_date, is_decimal, parsed_as, times_from_numbers, times_from_text
+from btclust.core.wide import MISSING
+from btclust.io.options import spell
+from btclust.io.values.numbers import BadCell, Notation, to_numbers
+from btclust.io.values.times import (
+    completed,
+    is_date,
+    is_decimal,
+    parsed_as,
+    seconds_of_day,
+    times_from_numbers,
+    times_from_text,
+)
 
 # %% ../../../nbs/internals/io/values/bins.ipynb #185e56e3
 def _bin_starts(numbers: np.ndarray, width: float) -> np.ndarray:
@@ -46,30 +54,46 @@ def _time_labels(times: np.ndarray, unit: str | float) -> np.ndarray:
     return np.array(labels, dtype=object)[codes]
 
 
-def _present_labels(texts: np.ndarray, unit: str | float, options: Options, notes: list[str]) -> np.ndarray:
+def _time_of_day_labels(texts: np.ndarray, unit: str | float) -> np.ndarray:
+    seconds = list(map(seconds_of_day, texts))
+    if None in seconds:
+        raise BadCell(seconds.index(None), "is not a time of day, as others in its column are")
+    if isinstance(unit, str) and unit != "hour":
+        raise BadCell(
+            0, f"is a time without a date, so it has no {unit}; give {spell('bin')} hour or a width in seconds"
+        )
+    starts = _bin_starts(np.array(seconds), 3600 if isinstance(unit, str) else unit).astype(int).tolist()
+    labels = [f"{start // 3600:02}:{start // 60 % 60:02}:{start % 60:02}" for start in starts]
+    return np.array([label.removesuffix(":00") if unit == "hour" else label for label in labels], object)
+
+
+def _present_labels(texts: np.ndarray, unit: str | float, notation: Notation, notes: list[str]) -> np.ndarray:
+    options = notation.options
     if options.dates and "%" in options.dates:
         times, advice = parsed_as(texts, options.dates), f"does not have the form {options.dates}"
+    elif seconds_of_day(texts[0]) is not None and not any(map(is_date, texts[:50])):
+        return _time_of_day_labels(texts, unit)
     else:
         advice = f"is not a date in a usual spelling; give its form, as in {spell('dates', '%d.%m.%Y %H:%M')}"
         are_numbers = not isinstance(unit, str) or any(map(is_decimal, texts[:50]))
         if any(map(is_date, texts[:50])) or not are_numbers:
-            times = times_from_text(texts, options.dates, notes)
+            times = times_from_text(texts, notation, notes)
         elif not isinstance(unit, str):
-            return _number_labels(_bin_starts(to_numbers(texts, options.decimal), unit))
+            return _number_labels(_bin_starts(to_numbers(texts, notation), unit))
         else:
-            times = times_from_numbers(texts, to_numbers(texts, options.decimal), unit, notes)
+            times = times_from_numbers(texts, to_numbers(texts, notation), unit, notes)
     if np.isnat(times).any():
         raise BadCell(int(np.isnat(times).argmax()), advice)
     return _time_labels(times, unit)
 
 
-def bin_labels(texts: np.ndarray, unit: str | float, options: Options, notes: list[str]) -> np.ndarray:
+def bin_labels(texts: np.ndarray, unit: str | float, notation: Notation, notes: list[str]) -> np.ndarray:
     """The name of each text's bin; empty for one that says it is missing. Assumptions are added to `notes`."""
-    texts = texts if "%" in (options.dates or "") else completed(texts, unit)
+    texts = texts if "%" in (notation.options.dates or "") else completed(texts, unit)
     present = np.flatnonzero([text.lower() not in MISSING for text in texts])
     labels = np.full(len(texts), "", dtype=object)
     try:
-        labels[present] = _present_labels(texts[present], unit, options, notes) if len(present) else ""
+        labels[present] = _present_labels(texts[present], unit, notation, notes) if len(present) else ""
     except BadCell as error:
         raise BadCell(present[error.args[0]], error.args[1]) from None
     return labels

@@ -9,51 +9,99 @@ __all__ = []
 import re
 import unicodedata
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from btclust.io.options import spell
-from btclust.io.text.headers import MISSING
+from btclust.core.wide import MISSING, TRUTH
+from btclust.io.options import Options, quoted, spell
 
 # %% ../../../nbs/internals/io/values/numbers.ipynb #926b80a2
 class BadCell(ValueError):
     """Raised with the position of a text among a column's distinct texts, and the rest of a sentence about it."""
 
 
-_TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "y": "1", "n": "0", "t": "1", "f": "0"}
-
-
 def _bare(text: str) -> str:
-    """A number without currency sign or spaces, and with its minus in front. Empty for a missing one."""
+    """A number without its currency, per cent sign or spaces, and with its minus in front. Empty for a missing one."""
+    if text.isascii() and text.replace(".", "").isdigit():
+        return text
     text = unicodedata.normalize("NFKC", text).lower().replace("−", "-")
     if text in MISSING:
         return ""
-    text = re.sub(r"[$€£¥]\s*|\s*[$€£¥]|(?<=\d)[ '’](?=\d{3}(?!\d))", "", _TRUTH.get(text, text))
+    text = re.sub(r"[$€£¥%]\s*|\s*[$€£¥%]|(?<=\d)[ '’](?=\d{3}(?!\d))", "", TRUTH.get(text, text))
     return re.sub(r"^\((.*)\)$|^(.*\d)-$", r"-\1\2", text) or "?"
 
 # %% ../../../nbs/internals/io/values/numbers.ipynb #6dd82fc2
+@dataclass
+class Notation:
+    """How numbers and dates are written: what the options say, and what the cells have shown."""
+
+    options: Options = field(default_factory=Options)
+    is_text: bool = True
+    found: dict[str, dict[str, str]] = field(default_factory=dict)  # for an option, each value and a cell that shows it
+    notes: list[str] = field(default_factory=list)
+
+    def record(self, option: str, value: str, cell: str) -> None:
+        self.found.setdefault(option, {}).setdefault(value, cell)
+
+# %% ../../../nbs/internals/io/values/numbers.ipynb #f840b104
+_GROUPED = {  # for a decimal mark, the numbers that may hold the other one
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
 def _value(text: str, decimal: str) -> float | None:
     thousands = "," if decimal == "." else "."
-    if thousands in text and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}([{thousands}]\d{{3}})+([{decimal}]\d*)?", text):
+    if "_" in text or (thousands in text and not _GROUPED[decimal].fullmatch(text)):
         return None
-    with suppress(ValueError):
+    try:
         return float(text.replace(thousands, "").replace(decimal, ".") or "nan")
-    return None
+    except ValueError:
+        return None
 
 
-def to_numbers(texts: np.ndarray, decimal: str | None = None) -> np.ndarray:
-    """The texts as floats, with NaN for one that says it is missing."""
-    if decimal != ",":
-        with suppress(ValueError):
-            return texts.astype(float)
+def _decimal_mark(bare: list[str], notation: Notation) -> str:
+    marked = [text for text in bare if "." in text or "," in text]
+    if not any("," in text for text in marked) and not (notation.is_text and all(map(_GROUPED[","].fullmatch, marked))):
+        return "."
+    points, commas = ({text for text in marked if _value(text, mark) is not None} for mark in ".,")
+    if len(points) != len(commas) or not points & commas:
+        return "," if len(commas) > len(points) else "."
+    if notation.is_text and notation.options.precedent.decimal:
+        return notation.options.precedent.decimal
+    if unclear := [text for text in marked if "," in text and text in points & commas]:
+        choices = f"{spell('decimal', '.')} or {spell('decimal', ',')}"
+        raise BadCell(bare.index(unclear[0]), f"can be read two ways; give {choices}")
+    advice = f"if it separates thousands, give {spell('decimal', ',')}"
+    notation.notes.append(f"Took the point in {quoted(min(points & commas))} for a decimal mark; {advice}.")
+    return "."
+
+
+def values_of(texts: np.ndarray, notation: Notation) -> list[float | None]:
+    """The number in each text: NaN if it says that it is missing, and None if it is something else."""
     bare = list(map(_bare, texts))
-    marks = decimal or (".," if any("," in text for text in bare) else ".")
-    readings = sorted(([_value(text, mark) for text in bare] for mark in marks), key=lambda values: values.count(None))
-    if None in readings[0]:
-        position = readings[0].index(None)
-        hint = f" like the others; check {spell('decimal')}" if re.fullmatch(r"[-\d.,]+", bare[position]) else ""
-        raise BadCell(position, "is not a number" + hint)
-    if len(readings) > 1 and None not in readings[1]:
-        position = next(i for i, text in enumerate(bare) if "," in text)
-        raise BadCell(position, f"can be read two ways; give {spell('decimal', '.')} or {spell('decimal', ',')}")
-    return np.array(readings[0], dtype=float)
+    mark = notation.options.decimal or _decimal_mark(bare, notation)
+    if notation.is_text and (marked := next((text for text in bare if "." in text or "," in text), None)):
+        notation.record("decimal", mark, marked)
+    return [_value(text, mark) for text in bare]
+
+# %% ../../../nbs/internals/io/values/numbers.ipynb #2179a8ca
+def to_numbers(texts: np.ndarray, notation: Notation) -> np.ndarray:
+    """The texts as floats, with NaN for one that says it is missing."""
+    with suppress(ValueError):
+        numbers = texts.astype(float)
+        witnesses = [text for text in texts.tolist() if "." in text]
+        plain = next((text for text in witnesses if not _GROUPED[","].fullmatch(text)), None)
+        if notation.options.decimal != "," and (plain or not witnesses):
+            if plain and notation.is_text:
+                notation.record("decimal", ".", plain)
+            return numbers
+    values = values_of(texts, notation)
+    if None in values:
+        position = values.index(None)
+        is_close = re.fullmatch(r"[-\d.,]+", _bare(texts[position]))
+        raise BadCell(position, "is not a number" + (f" like the others; check {spell('decimal')}" if is_close else ""))
+    if share := next((text for text in texts if "%" in text), None):
+        notation.notes.append(f"Read percentages as they are written: {quoted(share)} is {_bare(share)}.")
+    return np.array(values, float)

@@ -9,12 +9,13 @@ __all__ = []
 import re
 import unicodedata
 import warnings
+from collections.abc import Collection
 from itertools import takewhile
 
 import numpy as np
 
 from btclust.io.options import DATE_ORDERS, spell
-from btclust.io.values.numbers import BadCell
+from btclust.io.values.numbers import BadCell, Notation
 
 # %% ../../../nbs/internals/io/values/times.ipynb #91292f3e
 def parsed_as(texts: np.ndarray, form: str) -> np.ndarray:
@@ -36,9 +37,15 @@ def _year_first(date: re.Match[str], order: str) -> str:
     return f"{century + part['y']}-{part['m']:02}-{part['d']:02}"
 
 
-def _date_order(dates: dict[int, re.Match[str]], order: str | None) -> str:
+def _year_may_lead(dates: Collection[re.Match[str]]) -> bool:
+    if not all(len(date[1]) == len(date[4]) for date in dates):
+        return False
+    return all(date[2] != "." for date in dates) or len({date[4] for date in dates}) > len({date[1] for date in dates})
+
+
+def _date_order(dates: dict[int, re.Match[str]], order: str | None, usual: str | None) -> str:
     """The one order that fits these dates, which are keyed by their position in the column."""
-    year_may_lead = all(date[2] == "-" and len(date[1]) == len(date[4]) for date in dates.values())
+    year_may_lead = _year_may_lead(dates.values()) or (usual == "ymd" and all(len(d[4]) == 2 for d in dates.values()))
     examples = {date[0]: position for position, date in reversed(dates.items())}
     positions = sorted(examples.values())
     readings = {
@@ -50,6 +57,8 @@ def _date_order(dates: dict[int, re.Match[str]], order: str | None) -> str:
         reason = f"is not a date in the order {_ORDER_WORDS[best]}" + ("" if order else ", as others in its column are")
         raise BadCell(positions[np.isnat(readings[best]).argmax()], reason)
     possible = [candidate for candidate, days in readings.items() if not np.isnat(days).any()]
+    if usual in possible:
+        return str(usual)
     differs = np.any([readings[candidate] != readings[best] for candidate in possible], axis=0)
     if differs.any():
         choices = " or ".join(f"{spell('dates', candidate)} ({_ORDER_WORDS[candidate]})" for candidate in possible)
@@ -67,13 +76,15 @@ def _regularised(text: str) -> str:
     return re.sub(r"(GMT|UTC)(?=[-+]\d)| \([\w ]+\)$", "", text)  # dateutil would turn the sign of GMT+2 round
 
 
-def times_from_text(texts: np.ndarray, order: str | None, notes: list[str]) -> np.ndarray:
+def times_from_text(texts: np.ndarray, notation: Notation, notes: list[str]) -> np.ndarray:
     from pandas.tseries.api import guess_datetime_format
 
     times = parsed_as(np.where([text.removeprefix("-")[:4].isdigit() for text in texts], texts, ""), "ISO8601")
     rest = {int(i): _regularised(texts[i]) for i in np.flatnonzero(np.isnat(times))}
     if dates := {i: date for i, text in rest.items() if (date := _SHORT_DATE.match(text))}:
-        order = _date_order(dates, order)
+        order = _date_order(dates, notation.options.dates, notation.options.precedent.dates)
+        if witness := next((date[0] for date in dates.values() if int(date[1]) != int(date[3])), None):
+            notation.record("dates", order, witness)
         rest |= {i: f"{_year_first(date, order)} {rest[i][date.end() :]}".strip() for i, date in dates.items()}
         notes.append(f"dates in the order {_ORDER_WORDS[order]}")
     rest = {i: text for i, text in rest.items() if _FULL_DATE.match(text)}
@@ -85,6 +96,18 @@ def times_from_text(texts: np.ndarray, order: str | None, notes: list[str]) -> n
     if any(re.search(r":\d\d(\.\d+)? ?[-+](?!00:?00)\d\d", text) for text in texts[:1000]):
         notes.append("times moved to UTC")
     return times
+
+# %% ../../../nbs/internals/io/values/times.ipynb #2c252995
+_TIME_OF_DAY = re.compile(r"(?i)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?Z?(?:\s?([ap])\.?m\.?)?")
+
+
+def seconds_of_day(text: str) -> int | None:
+    """The whole seconds since midnight, if the text is a time of day."""
+    time = _TIME_OF_DAY.fullmatch(text)
+    if time is None or (time[4] and int(time[1]) > 12):
+        return None
+    hours = int(time[1]) % 12 + 12 * (time[4].lower() == "p") if time[4] else int(time[1])
+    return 3600 * hours + 60 * int(time[2]) + int(time[3] or 0)
 
 # %% ../../../nbs/internals/io/values/times.ipynb #6aae3359
 _DIGITS = {4: "%Y", 6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}

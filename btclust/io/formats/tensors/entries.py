@@ -15,13 +15,13 @@ import numpy as np
 
 from btclust.core.inputs import MAX_SIDE, check_cells
 from btclust.io.columns import Coded
-from btclust.io.events import Events
+from btclust.io.events import Events, Heading
 from btclust.io.formats.tensors.matlab import read_mat
 from btclust.io.formats.tensors.npy import read_npy, read_npz
 from btclust.io.formats.tensors.stored import Stored
 from btclust.io.formats.tensors.tns import read_tns
 from btclust.io.hints import counts_as_one, too_small, value_hints
-from btclust.io.options import Options, counted, listed, numbered, position_of, spell
+from btclust.io.options import Options, columns_in, counted, listed, numbered, position_of, spell
 from btclust.io.sources import Source
 from btclust.paper.checks import check_integers
 
@@ -56,8 +56,12 @@ def _modes_of(order: int, where: str, options: Options) -> list[int]:
         raise ValueError(f"{where} holds a tensor of {counted(order, 'mode')}, not of three{hint}")
     if order > 3 and options.modes is None:
         raise ValueError(f"{where} has {order} modes; choose three, as in {example}, and the rest are merged")
-    positions = [position_of(mode, None, order, where) for mode in options.modes] if options.modes else [0, 1, 2]
-    if len(set(positions)) < 3:
+    positions = [position_of(j, None, order, where) for mode in options.modes or () for j in columns_in(mode)] or [
+        0,
+        1,
+        2,
+    ]
+    if len(set(positions)) != 3 or len(options.modes or positions) != 3:
         raise ValueError(f"the modes must be three different ones, not {listed(options.modes or ())}")
     return positions
 
@@ -96,7 +100,7 @@ def stored_events(files: Sequence[tuple[Source, Stored]], options: Options) -> E
     if options.modes is not None:
         notes.append(f"Rows, columns and slices are its modes {listed(map(numbered, positions))}.")
     columns = [_mode(indices[:, j], base, int(shape[j]), notes) for j in positions]
-    return Events(columns, positions, None, order, where, notes)
+    return Events(columns, [(j,) for j in positions], Heading(None, order, where), notes)
 
 # %% ../../../../nbs/internals/io/formats/tensors/entries.ipynb #1b230bad
 def account(files: Sequence[tuple[Source, Stored]], ones: int, base: int, options: Options) -> list[str]:

@@ -1,0 +1,1 @@
+"""The shapes of table that become a tensor: long, wide, and baskets."""
