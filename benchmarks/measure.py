@@ -10,6 +10,9 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from btclust.experiments.tables import Job, fill_table, forget
+
+RESULTS = Path(__file__).parents[1] / "nbs" / "experiments" / "results"
 Rows = Iterator[dict[str, Any]]
 
 
@@ -52,3 +55,10 @@ def in_child(function: Callable[..., Any], *arguments: Any, **variables: str) ->
     """The result of a call in a new process, with these environment variables added."""
     with patch.dict(os.environ, variables), ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def renew(table: Path, case: str, rows: list[dict[str, Any]], command: str) -> None:
+    """Put these rows into the table, in place of the case's earlier ones."""
+    jobs = [Job({"case": case}, lambda: rows)]
+    forget(table, jobs)
+    fill_table(table, jobs, command)

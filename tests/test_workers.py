@@ -17,7 +17,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted, saboteur
 from btclust.cli import main
 from btclust.core.tensor import store_of
-from btclust.distributed.from_dask import connected, local_cluster
+from btclust.distributed.connection import connected, local_cluster
 from btclust.distributed.layout import Partitioned
 from btclust.distributed.tasks import task
 from btclust.methods.mixture import sampling as sample
@@ -176,7 +176,7 @@ def test_a_scheduler_without_workers():
 
 
 def test_workers_without_the_package(address, monkeypatch):
-    monkeypatch.setattr("btclust.distributed.from_dask.find_spec", lambda name: None)
+    monkeypatch.setattr("btclust.distributed.connection.find_spec", lambda name: None)
     with pytest.raises(ImportError, match="btclust is not installed at tcp://127"):
         connected(address).__enter__()
 

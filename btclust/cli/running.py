@@ -64,7 +64,7 @@ def reader(args: Namespace) -> Iterator[Callable[..., "BoolTensor"]]:
 
     with ExitStack() as stack:
         if args.scheduler is not None or args.workers is not None:
-            from btclust.distributed.from_dask import connected
+            from btclust.distributed.connection import connected
 
             stack.enter_context(tidying_up())
             stack.enter_context(connected(args.scheduler, args.workers, args.threads))

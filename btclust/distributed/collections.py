@@ -6,65 +6,21 @@
 __all__ = []
 
 # %% ../../nbs/internals/distributed/collections.ipynb #bd4e4bf6
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import dask
 import numpy as np
 import pandas as pd
 from dask.delayed import Delayed
-from numpy.typing import NDArray
 
 from btclust.core.frames import ChosenModes, Mode, chosen_modes, column_codes
 from btclust.core.inputs import check_not_triples, check_shape
 from btclust.core.layout import Layout
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.distributed.layout import Partitioned, partitioned
-from btclust.distributed.shuffle import Chunk, as_chunk, chunk_of, ranges
-from btclust.distributed.tasks import in_turn, task, tree_reduced
-
-# %% ../../nbs/internals/distributed/collections.ipynb #ef63489c
-class NamedChunk(NamedTuple):
-    """Ones with their own numbering: one p has the name `names[axis][codes[axis, p]]` on each axis."""
-
-    codes: NDArray[np.uint32]
-    names: Sequence[pd.Index]
-    report: Any = None
-
-
-def _names(chunk: NamedChunk) -> Sequence[pd.Index]:
-    return chunk.names
-
-
-def _union(*parts: Sequence[pd.Index]) -> list[pd.Index]:
-    unions = []
-    for indexes in zip(*parts, strict=True):
-        first, *others = [index for index in indexes if len(index)] or indexes
-        if any(index.dtype != first.dtype and "category" in (first.dtype, index.dtype) for index in others):
-            raise ValueError("the partitions differ in a column's ordered categories: give them all one dtype")
-        unions.append(first.append(others).unique())
-    return unions
-
-
-def _renumbered(chunk: NamedChunk, names: Sequence[pd.Index]) -> Chunk:
-    places = [final.get_indexer(own).astype(np.uint32) for final, own in zip(names, chunk.names, strict=True)]
-    return as_chunk(np.stack([place[codes] for place, codes in zip(places, chunk.codes, strict=True)]))
-
-# %% ../../nbs/internals/distributed/collections.ipynb #ff423a62
-def _report(chunk: NamedChunk) -> Any:
-    return chunk.report
-
-
-def numbered(
-    chunks: Sequence[Delayed], sort: Callable[[Sequence[pd.Index]], Sequence[pd.Index]]
-) -> tuple[list[Delayed], Sequence[pd.Index], list[Any]]:
-    """`NamedChunk` in one numbering, the modes' names as `sort` orders them, and the reports."""
-    sorting = task(sort, tree_reduced(_union, [task(_names, chunk) for chunk in chunks]))
-    renumbered = [task(_renumbered, chunk, sorting) for chunk in chunks]
-    reports = [task(_report, chunk) for chunk in chunks]
-    sorting, *held = dask.persist(sorting, *renumbered, *reports, optimize_graph=False)  # at once, to read just once
-    names, *reports = dask.compute(sorting, *held[len(chunks) :], optimize_graph=False)
-    return held[: len(chunks)], names, reports
+from btclust.distributed.names import NamedChunk, numbered
+from btclust.distributed.shuffle import Chunk, chunk_of, range_bounds
+from btclust.distributed.tasks import task
 
 # %% ../../nbs/internals/distributed/collections.ipynb #9b88ad8f
 def _named_rows(frame: pd.DataFrame, choice: ChosenModes) -> NamedChunk:
@@ -116,6 +72,6 @@ def array_layout(array: Any, count: int | None) -> Partitioned:
     most = _CHUNK_BYTES // (n * m * array.dtype.itemsize)
     if not (most and isinstance(array._meta, np.ndarray)):
         return partitioned(_chunks_of_ones(array), (n, m, l), count)
-    widths = [stop - start for start, stop in ranges(np.zeros(l, np.int64), count)]
+    widths = np.diff(range_bounds(np.zeros(l, np.int64), count)).tolist()
     whole_slices = array.rechunk((n, m, tuple(widths) if max(widths) <= most else most))
-    return Partitioned(in_turn([(_packed, cells) for cells in whole_slices.to_delayed().ravel()]), n, m)
+    return Partitioned([task(_packed, cells) for cells in whole_slices.to_delayed().ravel()], n, m)

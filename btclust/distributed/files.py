@@ -21,9 +21,9 @@ import pandas as pd
 
 from btclust.core.inputs import check_shape
 from btclust.core.tensor import BoolTensor, store_of
-from btclust.distributed.collections import NamedChunk, numbered
 from btclust.distributed.layout import partitioned
-from btclust.distributed.shuffle import Chunk, as_chunk, chunk_of
+from btclust.distributed.names import NamedChunk, numbered, renumbered
+from btclust.distributed.shuffle import chunk_of
 from btclust.distributed.tasks import shared, task
 from btclust.io.columns import Coded, natural_order
 from btclust.io.events import FILE, Events
@@ -121,10 +121,6 @@ def _naturally(names: Sequence[pd.Index]) -> list[pd.Index]:
     return [own[natural_order(own.to_numpy(object))] for own in names]
 
 
-def _merged(chunk: Chunk, numbers: Sequence[np.ndarray]) -> Chunk:
-    return as_chunk(np.stack([new[old] for new, old in zip(numbers, chunk, strict=True)]))
-
-
 def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     if options.min_ones:
         raise ValueError(f"Dask's workers cannot prune several files: do without {spell('min_ones')}, or without Dask")
@@ -146,7 +142,7 @@ def _read_several(paths: Sequence[Path], options: Options) -> BoolTensor:
     shape = check_shape([len(column.texts) for column in events.columns])
     if shape != tuple(map(len, names)):
         numbers = shared([column.codes for column in events.columns])
-        chunks = [task(_merged, chunk, numbers) for chunk in chunks]
+        chunks = [task(renumbered, chunk, numbers) for chunk in chunks]
     no_rows = [Coded(column.codes[:0], column.texts) for column in events.columns]
     events = prepared(replace(events, columns=no_rows), options)
     store = partitioned(chunks, shape, None)

@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/internals/distributed/layout.ipynb #917610d5
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import dask
@@ -20,9 +19,10 @@ from btclust.core.inputs import Shape
 from btclust.core.kernels import Ints
 from btclust.core.layout import Layout
 from btclust.core.sets import Counts, Sets, starts_of
-from btclust.distributed.shuffle import chunk_of, deal
+from btclust.core.sparse.layout import Sparse
+from btclust.distributed.shuffle import chunk_of, partition_tasks, positions_in_ranges
 from btclust.distributed.tallies import DistinctSets, end_to_end, summed, tally_of
-from btclust.distributed.tasks import client_of, shared, task
+from btclust.distributed.tasks import client_of, each_shared, shared, task
 
 # %% ../../nbs/internals/distributed/layout.ipynb #4605f8b2
 def _ones(store: Layout) -> Ints:
@@ -33,6 +33,17 @@ def _call(job: Callable[[Layout, int], Any], part: Layout, first_slice: int) -> 
     return job(part, first_slice)
 
 
+def _answer(part: Layout, axis: int, question: tuple[DistinctSets, DistinctSets, Ints]) -> Counts:
+    return tally_of(part, axis, *question)
+
+
+def _with_indexes(part: Layout) -> Layout:
+    if isinstance(part, Sparse):
+        for axis in range(2):
+            part.line_ones(axis)
+    return part
+
+
 class Partitioned(Layout):
     """Layouts of n x m x anything that Dask holds, one after the other along the slices."""
 
@@ -40,8 +51,9 @@ class Partitioned(Layout):
 
     def __init__(self, parts: Sequence[Delayed], n: int, m: int) -> None:
         self._scheduler = get_scheduler(collections=parts)  # a client that is started later does not have the data
-        self.parts = dask.persist(*parts, optimize_graph=False)
-        ones = self.round_trip([task(_ones, part) for part in self.parts])
+        self._is_indexed = False
+        self.parts, counting = self._persisted(parts, [task(_ones, part) for part in parts])
+        ones = self.round_trip(counting)
         self.ones = np.concatenate(ones)
         self.bounds = starts_of([len(own) for own in ones])
         self.shape = n, m, len(self.ones)
@@ -52,43 +64,51 @@ class Partitioned(Layout):
             raise ConnectionError("the Dask client that held this tensor has been closed or cut off: build it again")
         return self._scheduler
 
+    def _persisted(self, *tasks: Any) -> tuple[Any, ...]:
+        return dask.persist(*tasks, scheduler=self.scheduler, optimize_graph=False)
+
     def round_trip(self, tasks: Sequence[Delayed]) -> tuple[Any, ...]:
         """Run the tasks, and bring their results to the client."""
         return dask.compute(*tasks, scheduler=self.scheduler, optimize_graph=False)
 
     def map_parts(self, job: Callable[[Layout, int], Any]) -> list[Any]:
-        sent = shared(job)  # it may hold a whole model, of whose size Dask would warn
+        sent = shared(job, self.scheduler)
         tasks = [task(_call, sent, part, int(start)) for part, start in zip(self.parts, self.bounds, strict=False)]
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 GB"}):
-            return list(self.round_trip(tasks))
+        return list(self.round_trip(tasks))
 
     def _best_lines(self, slices: Ints, prices: Prices) -> Ints:
-        homes = np.searchsorted(self.bounds, slices, side="right") - 1
-        asked = np.unique(homes)
-        tasks = [task(Layout.best_lines, self.parts[q], slices[homes == q] - self.bounds[q], prices) for q in asked]
+        asked = {q: own for q, own in enumerate(positions_in_ranges(slices, self.bounds)) if len(own)}
+        sent = each_shared([slices[own] - self.bounds[q] for q, own in asked.items()], self.scheduler)
+        tasks = [task(Layout.best_lines, self.parts[q], own, prices) for q, own in zip(asked, sent, strict=True)]
         lines = np.empty(len(slices), np.int64)
-        for q, answer in zip(asked, self.round_trip(tasks), strict=True):
-            lines[homes == q] = answer
+        for own, answer in zip(asked.values(), self.round_trip(tasks), strict=True):
+            lines[own] = answer
         return lines
 
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts:
+        if not self._is_indexed:
+            self.parts = self._persisted(*(task(_with_indexes, part) for part in self.parts))
+            self._is_indexed = True
         if axis < 2:
             return self._tally_lines(axis, DistinctSets.of(first), DistinctSets.of(second), least)
-        question = shared(DistinctSets.of(first)), shared(DistinctSets.of(second)), shared(least)
-        return end_to_end(self.round_trip([task(tally_of, part, 2, *question) for part in self.parts]), self.bounds)
+        question = shared((DistinctSets.of(first), DistinctSets.of(second), least), self.scheduler)
+        return end_to_end(self.round_trip([task(_answer, part, 2, question) for part in self.parts]), self.bounds)
 
     def _tally_lines(self, axis: int, first: DistinctSets, slices: DistinctSets, least: Ints) -> Counts:
-        local = [slices.within(start, stop) for start, stop in pairwise(self.bounds)]
+        local = slices.cut(self.bounds)
         waiting = np.ones(len(least), bool)
-        positions, tasks = [], []
-        for part, own in zip(self.parts, local, strict=True):
+        positions, questions = [], {}
+        for q, own in enumerate(local):
             if len(alone := np.flatnonzero(waiting & (own.sizes == slices.sizes))):
-                tasks.append(task(tally_of, part, axis, first.paired(alone), own.paired(alone), least[alone]))
+                questions[q] = first.paired(alone), own.paired(alone), least[alone]
                 positions.append(alone)
                 waiting[alone] = False
+        sent = each_shared(list(questions.values()), self.scheduler)
+        tasks = [task(_answer, self.parts[q], axis, question) for q, question in zip(questions, sent, strict=True)]
         if len(spread := np.flatnonzero(waiting)):
-            local = [own.paired(spread) for own in local]
-            tasks.append(summed(self.parts, axis, self.shape[axis], first.paired(spread), local, least[spread]))
+            lines = first.paired(spread)
+            members = [own.paired(spread) for own in local]
+            tasks.append(summed(self.parts, axis, self.shape[axis], lines, members, least[spread], self.scheduler))
             positions.append(spread)
         return Counts.join(self.round_trip(tasks)).take(np.argsort(np.concatenate(positions)))
 
@@ -106,4 +126,4 @@ class Partitioned(Layout):
 # %% ../../nbs/internals/distributed/layout.ipynb #49144df1
 def partitioned(chunks: Sequence[Delayed], shape: Shape, count: int | None) -> Partitioned:
     """A tensor of this shape in `count` partitions, from chunks that may overlap and repeat."""
-    return Partitioned(deal(chunks, shape, count), shape[0], shape[1])
+    return Partitioned(partition_tasks(chunks, shape, count), shape[0], shape[1])

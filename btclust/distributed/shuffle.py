@@ -6,83 +6,111 @@
 __all__ = []
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #40515a09
-from collections.abc import Sequence
+import pickle
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from math import ceil
 from typing import Any
 
 import dask
+import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
 from btclust.core.inputs import Shape
 from btclust.core.kernels import Ints, group
 from btclust.core.layout import Layout
-from btclust.core.sets import Counts
 from btclust.core.tensor import build_layout, layout_for
-from btclust.distributed.tallies import added
-from btclust.distributed.tasks import in_turn, task, tree_reduced, worker_threads
+from btclust.distributed.tasks import client_of, task, thread_count
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #f0b9712f
+def _parcels(source: int, pieces: Iterable[Any]) -> pd.DataFrame:
+    packed = pd.array([pickle.dumps(piece, protocol=5) for piece in pieces], "large_binary[pyarrow]")
+    return pd.DataFrame({"target": np.arange(len(packed)), "source": source, "piece": packed})
+
+
+def _cut_and_pack(source: int, cut: Callable[..., Iterable[Any]], *arguments: Any) -> pd.DataFrame:
+    return _parcels(source, cut(*arguments))
+
+
+def opened(parcels: pd.DataFrame) -> list[Any]:
+    """The pieces that `shuffled` has brought to one target."""
+    return [pickle.loads(parcels["piece"].iloc[place]) for place in parcels["source"].to_numpy().argsort()]
+
+
+def shuffled(cut: Callable[..., Iterable[Any]], chunks: Sequence[Delayed], count: int, *more: Any) -> list[Delayed]:
+    """The parcels for each of `count` targets, where `cut(chunk, *more)` gives a piece for each target."""
+    sent = [task(_cut_and_pack, source, cut, chunk, *more) for source, chunk in enumerate(chunks)]
+    method = "p2p" if client_of() else "tasks"
+    frame = dd.from_delayed(sent, meta=_parcels(0, []), verify_meta=False)
+    return frame.set_index("target", divisions=list(range(count + 1)), shuffle_method=method).to_delayed()
+
+# %% ../../nbs/internals/distributed/shuffle.ipynb #4f93bdff
+_PARTITION_ONES = 4_000_000  # 32 MB to keep, 96 MB with all three indexes, and about 200 MB to build
+
+
+def partition_count(ones: int) -> int:
+    threads = thread_count()
+    return threads * max(1, ceil(ones / (threads * _PARTITION_ONES)))
+
+
+def range_bounds(loads: NDArray[Any], count: int | None) -> Ints:
+    """Where each of at most `count` ranges of slices of about equal load starts, and where the last one stops."""
+    loads = loads + 1  # an empty slice takes some room too
+    total = int(loads.sum())
+    middles = np.cumsum(loads) - loads / 2
+    homes = middles * min(count or partition_count(total), total) // total
+    return np.array([0, *(np.flatnonzero(np.diff(homes)) + 1), len(loads)])
+
+
+def positions_by_key(keys: NDArray[Any], count: int) -> list[Ints]:
+    """For each number below `count`, where it stands among the keys."""
+    starts, order = group(keys.astype(np.int64, copy=False), count)
+    return np.split(order, starts[1:-1])
+
+
+def positions_in_ranges(slices: NDArray[Any], bounds: Ints) -> list[Ints]:
+    """For each range between two bounds, where its slices stand."""
+    return positions_by_key(bounds[1:].searchsorted(slices, side="right"), len(bounds) - 1)
+
+# %% ../../nbs/internals/distributed/shuffle.ipynb #06aa6996
 Chunk = NDArray[np.uint32]
-
-
-def as_chunk(coords: NDArray[Any]) -> Chunk:
-    """A 3 x ones array of coordinates, sorted by slice."""
-    slices = coords[2].astype(np.int64)
-    _, order = group(slices, int(slices.max(initial=0)) + 1)
-    return coords.astype(np.uint32, copy=False).take(order, axis=1)
+_SAMPLED = 4096  # ones of each chunk, which gives the loads to a few percent
 
 
 def chunk_of(store: Layout, corner: tuple[int, int, int], order: tuple[int, int, int] = (0, 1, 2)) -> Chunk:
     """The ones of a layout whose first cell stands at `corner`, with the modes in this order."""
     moved = [(coords + corner).T[list(order)].astype(np.uint32) for coords in store.chunks()]
-    return as_chunk(np.concatenate(moved, axis=1))
+    return np.concatenate(moved, axis=1)
 
 
-def _cut(chunk: Chunk, start: int, stop: int) -> Chunk:
-    first, last = np.searchsorted(chunk[2], np.array([start, stop], np.uint32))
-    return chunk[:, first:last] - np.array([[0], [0], [start]], np.uint32)
+def _sample(chunk: Chunk) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
+    """The slices of some of the ones, and how many ones each stands for."""
+    ones = chunk.shape[1]
+    drawn = np.random.default_rng(0).choice(ones, min(ones, _SAMPLED), replace=False)
+    return chunk[2, drawn], np.full(len(drawn), max(1.0, ones / _SAMPLED))
 
 
-def _partition(shape: Shape, *cuts: Chunk) -> Layout:
-    coords = np.concatenate([np.empty((3, 0), np.int64), *cuts], axis=1).T
-    return build_layout([coords], shape, layout_for(shape, len(coords)))
-
-# %% ../../nbs/internals/distributed/shuffle.ipynb #4f93bdff
-_PARTITION_ONES = 8_000_000  # about 200 MB, of which a small worker can build and hold several
+def _cut_by_range(chunk: Chunk, bounds: Ints) -> Iterable[Chunk]:
+    return (chunk.take(positions, axis=1) for positions in positions_in_ranges(chunk[2], bounds))
 
 
-def ranges(loads: Ints, count: int | None) -> list[tuple[int, int]]:
-    """At most `count` ranges of slices, of about equal load."""
-    loads = loads + 1  # an empty slice takes some room too
-    total = int(loads.sum())
-    if count is None:
-        threads = len(worker_threads())
-        count = threads * ceil(total / (threads * _PARTITION_ONES))
-    middles = np.cumsum(loads) - loads / 2
-    homes = middles * min(count, total) // total
-    return list(pairwise([0, *(np.flatnonzero(np.diff(homes)) + 1).tolist(), len(loads)]))
-
-# %% ../../nbs/internals/distributed/shuffle.ipynb #06aa6996
-def _loads(chunk: Chunk) -> Counts:
-    return Counts.from_dense(np.bincount(chunk[2])[None])
+def _partition(parcels: pd.DataFrame, shape: Shape, first_slice: int) -> Layout:
+    coords = np.concatenate(opened(parcels), axis=1).view(np.int32)
+    coords[2] -= first_slice
+    return build_layout([coords.T], shape, layout_for(shape, coords.shape[1]))
 
 
-def _span(chunk: Chunk) -> tuple[int, int]:
-    return (int(chunk[2, 0]), int(chunk[2, -1]) + 1) if chunk.size else (0, 0)
-
-
-def deal(chunks: Sequence[Delayed], shape: Shape, count: int | None) -> list[Delayed]:
+def partition_tasks(chunks: Sequence[Delayed], shape: Shape, count: int | None) -> list[Delayed]:
     """The tasks that build `count` partitions of a tensor of this shape, from chunks that may overlap and repeat."""
     n, m, l = shape
-    chunks = dask.persist(*chunks, optimize_graph=False)
-    loads = tree_reduced(added, [task(_loads, chunk) for chunk in chunks])
-    loads, *spans = dask.compute(loads, *[task(_span, chunk) for chunk in chunks], optimize_graph=False)
-    calls = []
-    for start, stop in ranges(loads.dense(l)[0], count):
-        holders = [chunk for chunk, span in zip(chunks, spans, strict=True) if span[0] < stop and start < span[1]]
-        cuts = [task(_cut, chunk, start, stop) for chunk in holders]
-        calls.append((_partition, (n, m, stop - start), *cuts))
-    return in_turn(calls)
+    chunks, samples = dask.persist(chunks, [task(_sample, chunk) for chunk in chunks], optimize_graph=False)
+    slices, weights = map(np.concatenate, zip(*dask.compute(*samples, optimize_graph=False), strict=True))
+    bounds = range_bounds(np.bincount(slices, weights, l), count)
+    received = shuffled(_cut_by_range, chunks, len(bounds) - 1, bounds)
+    return [
+        task(_partition, parcels, (n, m, stop - start), start)
+        for parcels, (start, stop) in zip(received, pairwise(bounds.tolist()), strict=True)
+    ]

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/internals/distributed/tallies.ipynb #3b6bec98
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed
@@ -15,7 +15,8 @@ from dask.delayed import Delayed
 from btclust.core.kernels import Bools, Ints
 from btclust.core.layout import Layout
 from btclust.core.sets import Counts, Sets, starts_of
-from btclust.distributed.tasks import shared, task, tree_reduced
+from btclust.distributed.shuffle import positions_in_ranges
+from btclust.distributed.tasks import each_shared, shared, task, tree_reduced
 
 # %% ../../nbs/internals/distributed/tallies.ipynb #b3aad9dd
 class DistinctSets(NamedTuple):
@@ -38,11 +39,14 @@ class DistinctSets(NamedTuple):
         kept, places = np.unique(self.places[positions], return_inverse=True)
         return DistinctSets(self.distinct.take(kept), places)
 
-    def within(self, start: int, stop: int) -> "DistinctSets":
-        """The items from `start` to `stop`, counted from `start`."""
-        items = self.distinct.items
-        inside = np.flatnonzero((start <= items) & (items < stop))
-        return DistinctSets(Sets(np.searchsorted(inside, self.distinct.starts), items[inside] - start), self.places)
+    def cut(self, bounds: Ints) -> list["DistinctSets"]:
+        """For each range between two bounds, the items in it, counted from its start."""
+        items, set_starts = self.distinct.items, self.distinct.starts
+        positions = positions_in_ranges(items, bounds)
+        return [
+            DistinctSets(Sets(inside.searchsorted(set_starts), items[inside] - start), self.places)
+            for inside, start in zip(positions, bounds, strict=False)
+        ]
 
     @property
     def sizes(self) -> Ints:
@@ -84,15 +88,22 @@ _ROUNDING_ROOM = 1 - 1e-12  # a quota may be too low, but a rounding error must 
 
 
 def summed(
-    parts: Sequence[Delayed], axis: int, side: int, first: DistinctSets, slices: Sequence[DistinctSets], least: Ints
+    parts: Sequence[Delayed],
+    axis: int,
+    side: int,
+    first: DistinctSets,
+    slices: Sequence[DistinctSets],
+    least: Ints,
+    scheduler: Any,
 ) -> Delayed:
     """The tally along `axis`, of length `side`, over `slices[q]` of each partition q."""
-    question = shared(first)
-    total = sum(own.sizes for own in slices)
-    asked = [(part, own) for part, own in zip(parts, slices, strict=True) if own.sizes.any()]
-    partial = [task(tally_of, part, axis, question, own, 1) for part, own in asked]
+    asked = [q for q, own in enumerate(slices) if own.sizes.any()]
+    lines = shared(first, scheduler)
+    members = each_shared([slices[q] for q in asked], scheduler)
+    partial = [task(tally_of, parts[q], axis, lines, own, 1) for q, own in zip(asked, members, strict=True)]
     if len(least) * side > _SHORT_TALLY and least.max() > 1:
-        quotas = [np.ceil(least * (own.sizes / total) * _ROUNDING_ROOM) for _, own in asked]
+        total = sum(own.sizes for own in slices)
+        quotas = [np.ceil(least * (slices[q].sizes / total) * _ROUNDING_ROOM) for q in asked]
         partial = _sieved(partial, quotas)
     return task(reaching, tree_reduced(added, partial), least)
 

@@ -6,22 +6,21 @@
 __all__ = []
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e9571b8a
+import pickle
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from itertools import cycle
+from operator import getitem
 from typing import Any
 from uuid import uuid4
 
+import cloudpickle
 import dask
 import numba
-import numpy as np
 from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.sizeof import sizeof
 
-from btclust.core.bitset.layout import Bitset
+from btclust.core.layout import Layout
 from btclust.core.sets import Sets
-from btclust.core.sparse.layout import Sparse
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e936ab8f
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -39,11 +38,6 @@ def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
     return dask.delayed(_on_one_thread)(function, *arguments, dask_key_name=key)
 
 
-def shared(value: Any) -> Delayed:
-    """An argument of many tasks, which is sent just once."""
-    return dask.delayed(value, name=f"shared-{uuid4().hex}", traverse=False)
-
-
 _FAN_IN = 8  # the most parts that one worker has to hold at a time
 
 
@@ -53,32 +47,46 @@ def tree_reduced(combine: Callable[..., Any], parts: Sequence[Delayed]) -> Delay
     return level[0] if len(level) == 1 else tree_reduced(combine, level)
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #7ba9b019
-@sizeof.register((Bitset, Sparse, Sets))
-def _bytes_of(value: Bitset | Sparse | Sets) -> int:
-    if isinstance(value, Sparse):
-        return 24 * int(value.ones.sum()) + 8 * sum(value.shape)
-    return sum(array.nbytes for array in vars(value).values() if isinstance(array, np.ndarray))
+@sizeof.register((Layout, Sets))
+def _bytes_of(value: Layout | Sets) -> int:
+    return sum(map(sizeof, vars(value).values()))
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #17e09de7
-def client_of(scheduler: Any) -> Any:
-    """The `distributed.Client` behind one of Dask's schedulers, or None if it needs no cluster."""
-    client = getattr(scheduler, "__self__", None)
+def client_of(scheduler: Any = None) -> Any:
+    """The `distributed.Client` behind one of Dask's schedulers, or the current one. None if it needs no cluster."""
+    client = getattr(scheduler or get_scheduler(), "__self__", None)
     return client if hasattr(client, "nthreads") else None
 
 
-def worker_threads() -> list[str | None]:
-    """An entry for each thread that Dask has: the address of its worker, if it is in a cluster."""
-    if (client := client_of(get_scheduler())) is None:
-        return [None] * numba.get_num_threads()
-    workers = sorted(client.nthreads().items())
-    turns = range(max((count for _, count in workers), default=0))
-    return [address for turn in turns for address, count in workers if turn < count] or [None]
+def thread_count() -> int:
+    """How many tasks Dask can run at once."""
+    client = client_of()
+    return numba.get_num_threads() if client is None else max(1, sum(client.nthreads().values()))
+
+# %% ../../nbs/internals/distributed/tasks.ipynb #5e96bf79
+_PIECE_BYTES = 2**21  # the scheduler handles a graph of this size in milliseconds
 
 
-def in_turn(calls: Sequence[tuple[Any, ...]]) -> list[Delayed]:
-    """A task for each call, with a preference for one worker after another."""
-    tasks = []
-    for call, worker in zip(calls, cycle(worker_threads())):
-        with dask.annotate(workers=[worker], allow_other_workers=True) if worker else nullcontext():
-            tasks.append(task(*call))
-    return tasks
+def _literal(value: Any) -> Delayed:
+    return dask.delayed(value, name=f"shared-{uuid4().hex}", traverse=False)
+
+
+def _assembled(*pieces: bytes) -> Any:
+    return pickle.loads(b"".join(pieces))
+
+
+def shared(value: Any, scheduler: Any = None) -> Delayed:
+    """An argument of many tasks, which each worker gets just once."""
+    client = client_of(scheduler)
+    if client is None or len(packed := cloudpickle.dumps(value)) <= _PIECE_BYTES:
+        return _literal(value)
+    pieces = (packed[first : first + _PIECE_BYTES] for first in range(0, len(packed), _PIECE_BYTES))
+    return task(_assembled, *(client.persist(_literal(piece), optimize_graph=False) for piece in pieces))
+
+
+def each_shared(values: Sequence[Any], scheduler: Any = None) -> list[Delayed]:
+    """Arguments of one task each, which may be large in all."""
+    if sum(map(sizeof, values)) <= _PIECE_BYTES:
+        return list(map(_literal, values))
+    together = shared(values, scheduler)
+    return [task(getitem, together, place) for place in range(len(values))]
