@@ -5,7 +5,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # pip is told not to compile the hundreds of modules that nobody imports, so Python must keep those that it does.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo lab test lint pytest export outputs docs bench
+.PHONY: demo lab test lint pytest export outputs docs bench bench-earlier bench-large
 
 demo: .venv/.package
 	.venv/bin/btclust demo --out btclust-demo
@@ -43,7 +43,13 @@ docs:
 
 bench: .venv/.dev
 	find btclust -name '*.nb[ic]' -delete
-	.venv/bin/python benchmarks/speed.py
+	.venv/bin/python benchmarks/speed.py $(CASES)
+
+bench-earlier: .venv/.dev
+	.venv/bin/python benchmarks/earlier.py $(CASES)
+
+bench-large: .venv/.dev
+	.venv/bin/python benchmarks/large.py $(CASES)
 
 .venv/bin/python:
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("btclust needs Python 3.11 or newer: set PYTHON")'

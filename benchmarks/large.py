@@ -1,6 +1,7 @@
 """Runs on Dask, of up to a billion ones: python benchmarks/large.py [CASE...]
 
 Each case starts two workers of one thread, reads planted events from Parquet with `from_dask`, and fits k = 20.
+A case that ends in -alone does the same in one process, with `read`.
 It adds its row to the table, in place of an earlier one. A billion ones need about 60 GB of disk.
 """
 
@@ -10,6 +11,7 @@ import tempfile
 import threading
 import time
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,7 +25,6 @@ from measure import RESULTS, in_child, renew
 from sklearn.metrics import normalized_mutual_info_score
 
 import btclust
-from btclust.core.tensor import store_of
 from btclust.distributed.connection import local_cluster
 
 WORKERS = 2
@@ -33,7 +34,7 @@ ROWS_PER_ONE = 1.02  # some events repeat, so a case gets more rows than it need
 class Case(NamedTuple):
     method: str
     millions: int
-    worker_gb: float
+    worker_gb: float | None  # None for one process
 
 
 CASES = {
@@ -41,8 +42,11 @@ CASES = {
     "mixture-100": Case("mixture", 100, 1.5),
     "mixture-300": Case("mixture", 300, 2),
     "mixture-1000": Case("mixture", 1000, 4),
-    "cluster-10": Case("cluster", 10, 3),
-    "cluster-100": Case("cluster", 100, 3),
+    "cluster-10": Case("cluster", 10, 1.5),
+    "cluster-100": Case("cluster", 100, 4),
+    "mixture-10-alone": Case("mixture", 10, None),
+    "mixture-100-alone": Case("mixture", 100, None),
+    "cluster-10-alone": Case("cluster", 10, None),
 }
 
 
@@ -72,48 +76,49 @@ def processor_seconds(pids: list[int]) -> float:
     return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids if psutil.pid_exists(pid))
 
 
-def measured(case: Case, folder: Path) -> list[dict[str, Any]]:
-    with (
-        local_cluster(WORKERS, 1, memory_limit=f"{case.worker_gb}GB") as workers,
-        Client(workers) as client,
-        warnings.catch_warnings(record=True) as warned,
-    ):
+def measured(case: Case, folder: Path, client: Client | None) -> dict[str, Any]:
+    worker_pids = list(client.run(os.getpid).values()) if client else []
+    pids = [os.getpid(), *worker_pids]
+    with peaks_of(pids) as peaks, warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", UserWarning)
-        worker_pids = list(client.run(os.getpid).values())
-        pids = [os.getpid(), *worker_pids]
-        with peaks_of(pids) as peaks:
-            started = time.perf_counter()
-            X = btclust.from_dask(dd.read_parquet(folder), MODES)
-            reading = time.perf_counter() - started
-            print(f"{X} after {reading:.0f} s", flush=True)
-            result = getattr(btclust, case.method)(X, GROUPS)
-            fitting = time.perf_counter() - started - reading
-        row = {
-            "method": case.method,
-            "ones": X.nnz,
-            "slices": X.shape[2],
-            "partitions": len(store_of(X).parts),
-            "worker_limit_gb": case.worker_gb,
-            "read_seconds": round(reading, 1),
-            "fit_seconds": round(fitting, 1),
-            "processor_seconds": round(processor_seconds(pids), 1),
-            "worker_peak_gb": round(max(peaks[pid] for pid in worker_pids) / 1e9, 2),
-            "client_peak_gb": round(peaks[os.getpid()] / 1e9, 2),
-            "workers_lost": len(set(worker_pids) - set(client.run(os.getpid).values())),
-            "warnings": len(warned),
-            "load_average": round(psutil.getloadavg()[0], 1),
-        }
+        started = time.perf_counter()
+        X = btclust.from_dask(dd.read_parquet(folder), MODES) if client else btclust.read(folder, MODES)
+        reading = time.perf_counter() - started
+        print(f"{X} after {reading:.0f} s", flush=True)
+        result = getattr(btclust, case.method)(X, GROUPS)
+        fitting = time.perf_counter() - started - reading
     for warning in warned:
         print(warning.message)
-    row["nmi"] = round(normalized_mutual_info_score(group_of(X.names[2]), result.labels), 3)
-    print(row, flush=True)
-    return [row]
+    return {
+        "method": case.method,
+        "workers": len(worker_pids),
+        "ones": X.nnz,
+        "slices": X.shape[2],
+        "read_seconds": round(reading, 1),
+        "fit_seconds": round(fitting, 1),
+        "processor_seconds": round(processor_seconds(pids), 1),
+        "load_average": round(psutil.getloadavg()[1], 1),
+        "client_peak_gb": round(peaks[os.getpid()] / 1e9, 2),
+        "worker_limit_gb": case.worker_gb,
+        "worker_peak_gb": round(max(peaks[pid] for pid in worker_pids) / 1e9, 2) if client else None,
+        "workers_lost": len(set(worker_pids) - set(client.run(os.getpid).values())) if client else None,
+        "warnings": len(warned),
+        "nmi": round(normalized_mutual_info_score(group_of(X.names[2]), result.labels), 3),
+        "labels_crc": zlib.crc32(result.labels.tobytes()),
+    }
 
 
-def run(case: Case, data: Path) -> list[dict[str, Any]]:
+def with_its_cluster(case: Case, folder: Path) -> dict[str, Any]:
+    if case.worker_gb is None:
+        return measured(case, folder, None)
+    with local_cluster(WORKERS, 1, memory_limit=f"{case.worker_gb}GB") as workers, Client(workers) as client:
+        return measured(case, folder, client)
+
+
+def run(case: Case, data: Path) -> dict[str, Any]:
     """A case's row, from a process of its own, whose memory holds nothing of earlier cases."""
     folder = events_folder(data, round(case.millions * 10**6 * ROWS_PER_ONE))
-    return in_child(measured, case, folder)
+    return in_child(with_its_cluster, case, folder)
 
 
 def main() -> None:
@@ -126,8 +131,9 @@ def main() -> None:
         parser.error(f"no case {min(unknown)}: choose from {', '.join(CASES)}")
     with tempfile.TemporaryDirectory() as scratch:
         for name in options.cases or CASES:
-            rows = run(CASES[name], options.data or Path(scratch))
-            renew(options.table, name, rows, "make bench-large")
+            row = run(CASES[name], options.data or Path(scratch))
+            print(name, row, flush=True)
+            renew(options.table, name, [row], "make bench-large")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ Run nothing else meanwhile. The cases on real data need BTCLUST_DATA, and keep t
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,7 @@ from baseline import c_saboteur
 from decompositions import against_bcp_als, against_cluster
 from extremes import many_slices, unused_lines
 from heavy_tailed import heavy_tailed
-from measure import Rows, in_child, megabytes, row, seconds, side_by_side
+from measure import RESULTS, Rows, in_child, megabytes, renew, row, seconds, side_by_side
 from mixtures import mixture_growth, mixture_speed
 from numba.core.codegen import get_host_cpu_features
 from reading import reading
@@ -30,10 +31,10 @@ from btclust import BoolTensor, cluster, planted, saboteur
 from btclust.core.bitset.bits import pack
 from btclust.core.tensor import build_layout, store_of
 from btclust.datasets.real import load, locate
-from btclust.experiments.tables import Job, fill_table, forget, read_table
+from btclust.experiments.tables import read_table
 from btclust.paper.sampling import choose_samples
 
-TABLE = Path(__file__).parents[1] / "nbs" / "experiments" / "results" / "speed.csv"
+TABLE = RESULTS / "speed.csv"
 SAMPLES = choose_samples(500, 20, 20, None, 0)
 
 
@@ -229,8 +230,9 @@ if __name__ == "__main__":
         sys.exit(f"no case {min(unknown)}: choose from {', '.join(CASES)}")
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):  # these can hold BLAS below its full speed
         os.environ.pop(name, None)
-    jobs = [Job({"case": case}, partial(run, case)) for case in chosen]
-    forget(TABLE, jobs)
-    fill_table(TABLE, jobs, "make bench")
+    for case in chosen:
+        started = time.perf_counter()
+        renew(TABLE, case, run(case), "make bench")
+        print(f"{case}: {time.perf_counter() - started:.0f} s", flush=True)
     table = read_table(TABLE).fillna("")
     print(table.assign(ratio=table.ours / table.theirs).to_string(index=False, float_format="{:.4g}".format))

@@ -16,7 +16,7 @@ from btclust import BoolTensor, cluster, decompose, from_dask, mixture, planted,
 from btclust.core.counting import Prices, plain_tally
 from btclust.core.sets import Counts, Sets
 from btclust.core.tensor import store_of
-from btclust.distributed import collections, layout, tallies
+from btclust.distributed import collections, layout, names, shuffle, tallies
 from btclust.distributed.files import read_on_workers
 from btclust.io.options import NameFile
 
@@ -118,6 +118,24 @@ def test_frames(values):
     frame, kept = dd.from_pandas(table.assign(n=range(30)), npartitions=10), "n < 9 or n > 14"  # two are left empty
     here = BoolTensor.from_frame(table.assign(n=range(30)).query(kept), ["Z", 0, "x"])
     assert_same_tensor(BoolTensor.from_frame(frame.query(kept), ["Z", 0, "x"]), here)
+
+
+def test_no_task_sees_more_than_its_share_of_ones_or_slices(monkeypatch):
+    monkeypatch.setattr(shuffle, "_PARTITION_ONES", 5000)
+    seen, plain = [], names._bucket
+    monkeypatch.setattr(names, "_bucket", lambda parcels: seen.append(plain(parcels)) or seen[-1])
+    table = pd.DataFrame(np.random.default_rng(0).integers((900, 900, 3000), size=(40_000, 3)), columns=list("abc"))
+    for rows in table, table.sort_values("c", ignore_index=True):
+        X = from_dask(dd.from_pandas(rows, 3))
+        assert_same_tensor(X, BoolTensor.from_frame(rows))
+        assert max(store_of(X).map_parts(lambda part, _: part.ones.sum())) < 6000
+    assert max(ones.shape[1] for ones, _ in seen) < 6000 and max(len(own) for _, own in seen) < 500
+
+
+def test_a_name_is_one_name_whatever_each_partitions_dtype():
+    parts = [pd.DataFrame({"a": 0, "b": kind(1), "c": np.arange(20, dtype=kind)}) for kind in (np.int32, int, float)]
+    frame = dd.from_delayed(list(map(dask.delayed, parts)), meta=parts[2], verify_meta=False)
+    assert_same_tensor(from_dask(frame), BoolTensor.from_frame(pd.concat(parts)))
 
 
 ARRAY, FRAME = da.ones((2, 3, 4)), dd.from_pandas(pd.DataFrame({"a": [1, 2], "b": [1.0, None], "c": 3, "d": 4}), 2)

@@ -7,9 +7,11 @@ import socket
 import sys
 from dataclasses import fields
 
+import dask
 import dask.array as da
 import dask.dataframe as dd
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from distributed import Client, KilledWorker, LocalCluster
@@ -19,7 +21,7 @@ from btclust.cli import main
 from btclust.core.tensor import store_of
 from btclust.distributed.connection import connected, local_cluster
 from btclust.distributed.layout import Partitioned
-from btclust.distributed.tasks import task
+from btclust.distributed.tasks import each_shared, task
 from btclust.methods.mixture import sampling as sample
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
@@ -92,6 +94,37 @@ def test_map_parts_runs_on_the_workers(client):
     pids, firsts, ones = zip(*store.map_parts(lambda part, first: (os.getpid(), first, part.ones)), strict=True)
     assert set(pids) <= set(client.run(os.getpid).values()) and firsts == (0, 8, 16)
     assert np.array_equal(np.concatenate(ones), DENSE.sum(axis=(0, 1)))
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_large_arguments_travel_outside_the_graph(client):
+    store, model = store_of(from_dask(da.from_array(DENSE), partitions=4)), np.arange(2_000_000)
+    answers = store.map_parts(lambda part, first: (os.getpid(), id(model), model[first]))
+    assert [answer[2] for answer in answers] == store.bounds[:-1].tolist()
+    assert len({answer[:2] for answer in answers}) == len({answer[0] for answer in answers})  # one copy a worker
+    shares = each_shared(np.split(model, 8))
+    assert sum(store.round_trip([task(np.sum, share) for share in shares])) == model.sum()
+
+
+def test_dask_knows_a_partitions_size_before_and_after_its_indexes(client):
+    table = pd.DataFrame(np.random.default_rng(0).integers((3000, 3000, 100), size=(100_000, 3)), columns=list("abc"))
+    X = from_dask(dd.from_pandas(table, 2))
+
+    def bytes_a_one():
+        return sum(client.nbytes([part.key for part in store_of(X).parts], summary=False).values()) / X.nnz
+
+    assert 8 < bytes_a_one() < 9
+    store_of(X).line_ones(0)
+    assert 24 < bytes_a_one() < 30
+
+
+def test_names_that_arrow_cannot_hold_pass_the_shuffle(client):
+    names = pd.Series([1, "a", "\udc80", 2**70], dtype=object)
+    table = pd.DataFrame({"a": range(12), "b": 0, "c": names.take([0, 1, 2, 3] * 3).array}).astype({"c": object})
+    with dask.config.set({"dataframe.convert-string": False}):
+        there = from_dask(dd.from_pandas(table, 3))
+    here = BoolTensor.from_frame(table)
+    assert there.names[2].tolist() == here.names[2].tolist() and store_of(there).ones.tolist() == [3] * 4
 
 
 @pytest.mark.parametrize("fit", [mixture, decompose])

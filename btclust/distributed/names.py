@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/internals/distributed/names.ipynb #926fc61a
 from collections.abc import Callable, Iterator, Sequence
+from operator import getitem
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -88,7 +89,7 @@ def _in_buckets(chunks: Sequence[Delayed]) -> tuple[list[Delayed], list[Delayed]
     sizes, reports = zip(*facts, strict=True)
     count = partition_count(sum(sizes))
     buckets = [task(_bucket, parcels) for parcels in shuffled(_cut_by_hash, chunks, count, lines, count)]
-    buckets, slices = dask.persist(buckets, [bucket[1] for bucket in buckets], optimize_graph=False)
+    buckets, slices = dask.persist(buckets, [task(getitem, bucket, 1) for bucket in buckets], optimize_graph=False)
     return buckets, slices, line_names, list(reports)
 
 

@@ -16,6 +16,7 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from dask.delayed import Delayed
 from numpy.typing import NDArray
 
@@ -37,7 +38,8 @@ def _cut_and_pack(source: int, cut: Callable[..., Iterable[Any]], *arguments: An
 
 def opened(parcels: pd.DataFrame) -> list[Any]:
     """The pieces that `shuffled` has brought to one target."""
-    return [pickle.loads(parcels["piece"].iloc[place]) for place in parcels["source"].to_numpy().argsort()]
+    packed = pa.array(parcels["piece"])
+    return [pickle.loads(packed[place].as_buffer()) for place in parcels["source"].to_numpy().argsort()]
 
 
 def shuffled(cut: Callable[..., Iterable[Any]], chunks: Sequence[Delayed], count: int, *more: Any) -> list[Delayed]:
@@ -98,7 +100,7 @@ def _cut_by_range(chunk: Chunk, bounds: Ints) -> Iterable[Chunk]:
 
 
 def _partition(parcels: pd.DataFrame, shape: Shape, first_slice: int) -> Layout:
-    coords = np.concatenate(opened(parcels), axis=1).view(np.int32)
+    coords: NDArray[Any] = np.concatenate(opened(parcels), axis=1).view(np.int32)  # the layouts take it as it is
     coords[2] -= first_slice
     return build_layout([coords.T], shape, layout_for(shape, coords.shape[1]))
 

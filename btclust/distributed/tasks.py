@@ -15,6 +15,7 @@ from uuid import uuid4
 import cloudpickle
 import dask
 import numba
+import pyarrow as pa
 from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.sizeof import sizeof
@@ -24,6 +25,7 @@ from btclust.core.sets import Sets
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e936ab8f
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    pa.default_memory_pool().release_unused()
     threads = numba.get_num_threads()  # the setting belongs to the calling thread alone
     numba.set_num_threads(1)
     try:
