@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import itertools
 import json
 import pickle
 import sqlite3
@@ -24,6 +25,9 @@ import scipy.io
 from btclust import read
 from btclust.distributed.files import read_on_workers
 from btclust.io.formats import parquet
+from btclust.io.formats.opening import open_table
+from btclust.io.options import Options
+from btclust.io.sources import Source
 
 FILES = Path(__file__).with_name("files")
 HEADER = ["user", "item", "day"]
@@ -316,6 +320,34 @@ def test_zeek_states_its_separator_and_never_quotes(read_as, sep):
 
 def test_excels_hint_settles_the_separator(read_as):
     assert ones(read_as("a.csv", "sep=,\n1;2,3;4,5\n")) == {("1;2", "3;4", "5")}
+
+
+PAIRS = {
+    "words": [[user, item] for user in ("Ann Lee", "Bob", "Cy", "Dee") for item in ("green tea", "jam", "rye")],
+    "ids": [[str(user), str(item)] for user in range(4) for item in range(100, 103)],
+}
+TITLES = [
+    [],
+    [["Orders"], []],
+    [["Orders", "May 2024"]],
+    [["Exported", "2024-05-01"], ["By", "Ann"], []],
+    [["By:", "Ann"]],
+]
+
+
+@pytest.mark.parametrize("header", [["user", "item"], ["Kunde", "Ware"], None], ids=str)
+@pytest.mark.parametrize("names", PAIRS)
+def test_a_title_above_pairs_is_no_pair(names, header):
+    for titles, sep, spare in itertools.product(TITLES, ",;\t", range(2)):
+        rows = [*titles, header, *PAIRS[names]] if header else [*titles, *PAIRS[names]]
+        table = open_table(Source("a.csv", lines(rows, sep).replace("\n", sep * spare + "\n").encode()), Options())
+        assert table.to_frame().iloc[:, :2].to_numpy().tolist() == PAIRS[names] and not table.undecided
+        assert header is None or table.header[:2] == header
+
+
+def test_pairs_are_not_cut_at_the_commas_in_their_names():
+    text = b"user\titem\nLee, Ann\tsalt, fine\nRay, Bob\tsalt, coarse\n"
+    assert open_table(Source("a", text), Options()).to_frame()["user"].tolist() == ["Lee, Ann", "Ray, Bob"]
 
 
 NO_ROWS = {

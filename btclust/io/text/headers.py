@@ -9,6 +9,7 @@ __all__ = []
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise, takewhile
 from math import prod
 from statistics import fmean
 from typing import NamedTuple
@@ -91,20 +92,20 @@ def _votes(rows: Sequence[Row], i: int) -> list[int]:
     return [_vote(cell, _below(others, j)) for j, cell in enumerate(rows[i][:50])]
 
 # %% ../../../nbs/internals/io/text/headers.ipynb #f6fc856f
-def _chance_of_being_alone(rows: Sequence[Row], width: int) -> float:
-    counts = [Counter(_below(rows, j)) for j in range(width)]
-    return prod((list(count.values()).count(1) + 1) / (count.total() + 2) for count in counts if count)
+def _stands_alone(rows: Sequence[Row], i: int, width: int) -> bool:
+    """Whether row i has no votes, and an event would hardly be so unlike all the rows below."""
+    counts = [Counter(_below(rows[i + 1 :], j)) for j in range(width)]
+    if any(_votes(rows, i)) or (width == 2 and counts[0] & counts[1]):  # a network's first edge may join two rare nodes
+        return False
+    return prod((list(count.values()).count(1) + 1) / (count.total() + 2) for count in counts if count) < 0.02
 
 # %% ../../../nbs/internals/io/text/headers.ipynb #c7f0825c
 def _filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _candidates(rows: Sequence[Row], width: int) -> list[int]:
+def _candidates(rows: Sequence[Row], width: int, least: int) -> list[int]:
     """The rows that could be the header or the first event."""
-    least = (
-        2 if width == 2 or max(map(_filled, rows), default=0) == 2 else 3
-    )  # pairs may have empty columns beside them
     usual = Counter(_filled(row) for row in rows if _filled(row) >= least).most_common(1)
     found: list[int] = []
     for i, row in enumerate(rows):
@@ -122,6 +123,29 @@ def is_total(row: Row) -> bool:
     named = re.fullmatch(r"(grand )?totals?:?|summe?:?|gesamt:?", label.lower())
     return bool(named) and all(map(_NUMERIC.fullmatch, rest))
 
+# %% ../../../nbs/internals/io/text/headers.ipynb #2723fc23
+_MOST_TITLES = 8
+
+
+def _recurs(rows: Sequence[Row], i: int) -> bool:
+    shapes = {_shape(cell) for row in rows[i + 1 :] for cell in row}
+    return any(_shape(cell) in shapes for cell in rows[i] if cell)
+
+
+def _titles_of_pairs(rows: Sequence[Row], width: int, header: bool | None) -> int:
+    """The number of rows above a table of pairs and its header."""
+    pairs = [i for i, row in enumerate(rows) if _filled(row) == 2]
+    strange = list(takewhile(lambda i: not _recurs(rows, i), pairs[:_MOST_TITLES]))
+    if header is not False and (usual := [i for i in strange if is_usual(rows[i])]):
+        return usual[-1]
+    before_blanks = [i for i, later in pairwise(pairs) if not all(map(any, rows[i:later]))]
+    titles = [i for i in strange if [i] == before_blanks or next(filter(None, rows[i])).endswith(":")]
+    start = titles[-1] + 1 if titles else 0
+    if header is False or len(strange) in (0, _MOST_TITLES):
+        return start
+    is_header = sum(_votes(rows, strange[-1])) > 0 or _stands_alone(rows, strange[-1], width)
+    return max(start, strange[-1]) if is_header else start
+
 # %% ../../../nbs/internals/io/text/headers.ipynb #9878296d
 def row_naming(rows: Sequence[Row], names: Sequence[str]) -> int | None:
     """The first row near the top that holds all these column names."""
@@ -131,7 +155,11 @@ def row_naming(rows: Sequence[Row], names: Sequence[str]) -> int | None:
 
 def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int, bool | None]:
     """The table's first row, and whether it is a header: `header` if that is given, None if nothing tells."""
-    candidates = _candidates(rows, width)
+    are_pairs = width == 2 or max(map(_filled, rows), default=0) == 2  # which may have empty columns beside them
+    if are_pairs:
+        titles = _titles_of_pairs(rows, width, header)
+        rows = [*([] for _ in range(titles)), *rows[titles:]]
+    candidates = _candidates(rows, width, least=2 if are_pairs else 3)
     if not candidates:
         otherwise = 0 if any(map(any, rows)) else len(rows)  # past the comments of a log without rows
         return next((i for i, row in enumerate(rows) if _filled(row) > 1), otherwise), header
@@ -144,21 +172,23 @@ def first_row(rows: Sequence[Row], width: int, header: bool | None) -> tuple[int
         return best, True
     if sum(votes[fitting[0]]) < 0:
         return fitting[0], False
-    alone = width > 2 and not any(votes[best]) and _chance_of_being_alone(rows[best + 1 :], width) < 0.02
-    return best, alone or None
+    return best, _stands_alone(rows, best, width) or None
 
 # %% ../../../nbs/internals/io/text/headers.ipynb #c98ac48a
+_COMMENT_MARKS = "#%/;*!-"
 _LABEL = re.compile(r"(?i)(fields|columns|cols|column names|format|header|schema)(\s*[:=,|^]|\s)\s*")
 
 
 def _commented(lines: list[str], width: int, sep: str, names: Sequence[str]) -> tuple[Row, int] | None:
     """The header that one of these lines holds, and the index of that line."""
-    texts = [(i, text) for i, line in enumerate(lines) if (text := line.strip("#%/;*!- \t\n"))]
+    plain_name = r"[^\W\d][\w ]*" if width > 2 else r"[^\W\d]\w*"  # prose with one comma is no pair of names
+    texts = [(i, text) for i, line in enumerate(lines) if (text := line.strip(_COMMENT_MARKS + " \t\n"))]
     for i, text in reversed(texts):
         label = _LABEL.match(text) or (re.match(r"[\w ]+:", text) if names else None)
         for gap in (sep, ",", " "):
             row = [cell.strip(' "') for cell in text[label.end() if label else 0 :].split(None if gap == " " else gap)]
-            is_plain = i == texts[-1][0] and gap == sep != " " and all(re.fullmatch(r"[^\W\d][\w ]*", x) for x in row)
+            is_last_comment = i == texts[-1][0] and lines[i].lstrip()[0] in _COMMENT_MARKS
+            is_plain = is_last_comment and gap == sep != " " and all(re.fullmatch(plain_name, cell) for cell in row)
             if len(row) == width and (row_naming([row], names) == 0 or is_plain or _LABEL.match(text)):
                 return row, i
     return None
@@ -189,7 +219,7 @@ def start_of(rows: list[Row], lines: list[str], width: int, sep: str, options: O
     padded = _with_row_names(rows, width)
     named = row_naming(padded, names)
     first, is_header = first_row(padded, width, options.header) if named is None else (named, True)
-    is_marked = first < len(rows) and len(rows[first]) > width and lines[first][0] in "#%/;*!-"
+    is_marked = first < len(rows) and len(rows[first]) > width and lines[first][0] in _COMMENT_MARKS
     hidden = _commented(lines[: first + is_marked], width, sep, names) if named is None or is_marked else None
     if hidden and (not is_header or hidden[1] == first or row_naming([hidden[0]], names) == 0):
         below = hidden[1] + 1
