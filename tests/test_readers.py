@@ -170,6 +170,7 @@ def test_a_partition_is_no_fourth_column_unless_it_is_asked_for(tmp_path):
     FRAME.assign(year=[2023, 2024, 2024, 2024]).to_parquet(tmp_path / "events", partition_cols=["year"], index=False)
     assert ones(X := read(tmp_path)) == set(ROWS) and "Left out year" in notes(X)
     assert ones(read(tmp_path, value="year", threshold=2024)) == set(ROWS[1:])
+    assert "year" in read(tmp_path, wide=True).names[0]
     assert read(tmp_path, "user,item,year").names[2].tolist() == ["2023", "2024"]
 
 
@@ -247,7 +248,7 @@ def test_lists_in_parquet_beside_plain_columns(read_as):
 @pytest.mark.parametrize("names", [("ann.ttl", "bob.ttl"), ("may/a.ttl", "june/a.ttl")], ids=str)
 @pytest.mark.parametrize("subject", ["<#me>", "<>", "[]", "_:b0"])
 def test_what_is_local_to_a_turtle_file_stays_so(folder, names, subject):
-    triples = ones(read(folder(dict.fromkeys(names, f"{subject} <e:likes> <e:tea> .\n"))))
+    triples = ones_here_and_on_workers(folder(dict.fromkeys(names, f"{subject} <e:likes> <e:tea> .\n")))
     assert len({subject for subject, _, _ in triples}) == 2
 
 
@@ -350,11 +351,22 @@ def test_pairs_are_not_cut_at_the_commas_in_their_names():
     assert open_table(Source("a", text), Options()).to_frame()["user"].tolist() == ["Lee, Ann", "Ray, Bob"]
 
 
+@pytest.mark.parametrize("top", ["Sales, May\n", "Sales, May\nBy Lee, Ann\nuser;item;price\n"])
+def test_commas_in_titles_and_prices_make_no_pairs(read_as, top):
+    assert ones(read_as("a.csv", top + "ann;tea;1,5\nbob;tea;2,5\n")) == {("ann", "tea", "1,5"), ("bob", "tea", "2,5")}
+
+
 NO_ROWS = {
     "zeek.log": zeek([]),
     "iis.log": "#Software: A server\n#Fields: user item day\n",
     "header.csv": "user,item,day\n",
+    "empty.csv": "",
+    "blank.csv": "\n \n",
+    "comment.csv": "# nothing today\n",
+    "empty.json": "[]",
+    "empty.jsonl": "\n",
     "empty.parquet": FRAME[:0].to_parquet(),
+    "empty.xlsx": saved(workbook([]).save),
 }
 
 

@@ -41,7 +41,7 @@ def with_partition(table: Table, options: Options) -> Table:
     keys = {key: value for key, value in _keys(table.source.name).items() if folded(key) not in own}
     if not keys:
         return table
-    is_complete = len(table.occupied) == 3 + (options.value is not None)
+    is_complete = options.wide is False and len(table.occupied) == 3 + (options.value is not None)
     if is_complete and options.modes is None and not set(map(folded, keys)) & set(map(folded, options.column_names)):
         table.notes.append(f"Left out {listed(keys)}, which the folders' names give; {spell('modes')} can choose it.")
         return table

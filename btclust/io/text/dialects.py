@@ -135,7 +135,13 @@ def _guessed(versions: list[list[bytes]], given: str | None, least: int) -> tupl
     if given or not candidates or not re.search(rb"[^-\d\s.]", b"".join(lines)):
         candidates = [given] if given else list(SEPARATORS)
     scores = {sep: max((_agreement(version, sep) for version in versions), key=lambda x: x[0]) for sep in candidates}
-    sep = max(scores, key=lambda sep: (scores[sep][0], scores[sep][1] >= least))
+
+    def rank(sep: str) -> tuple[bool, float, bool]:
+        share, width = scores[sep]
+        is_no_accident = sep == "\t" or (share == 1 and f"{sep} ".encode() not in lines[0])
+        return share >= 0.5 and (width >= least or is_no_accident), share, width >= least
+
+    sep = max(scores, key=rank)
     return sep, scores[sep][1]
 
 
