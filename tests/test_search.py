@@ -13,7 +13,7 @@ from btclust import BoolTensor, cluster, flights, planted, saboteur
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.core.tensor import store_of
-from btclust.methods.search.pool import Pool, distinct
+from btclust.methods.search.pool import Pool
 from btclust.methods.search.swaps import Choice, followers_and_gains
 
 SETTINGS = [
@@ -150,7 +150,7 @@ def test_the_pool_stays_exact_as_it_grows_and_shrinks(layout):
             a = votes[:, b].sum(axis=1) > 0
             refitted = np.outer(pool.blocks.rows.masks(6)[p], pool.blocks.columns.masks(6)[p])
             assert (refitted == np.outer(a, votes[a].sum(axis=0) > 0)).all()
-        pool.keep(distinct([0], rng.integers(len(pool), size=8)))
+        pool.keep(np.union1d([0], rng.integers(len(pool), size=8)))
         gains = pool.prices.reward * pool.overlaps.dense(15) - pool.prices.charge * pool.sizes[:, None]
         assert (gains == plain_gains(dense, pool)).all()
         assert (pool.add(pool.blocks.take(slice(None))) == np.arange(len(pool))).all()
