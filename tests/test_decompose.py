@@ -14,7 +14,7 @@ import reference
 
 from btclust import BoolTensor, cluster, decompose, description_length, from_dask, load, save
 from btclust.datasets import real as datasets
-from btclust.methods.cp import uncovered_counts as patches
+from btclust.methods.cp import swaps
 from btclust.methods.selection import selection
 from btclust.paper import boolean_cp
 from btclust.paper.mdl import header_bits
@@ -138,7 +138,7 @@ def test_one_random_seed_gives_one_result(monkeypatch):
     turned = decompose(np.moveaxis(dense, 2, 0), 3, mode=0)
     assert_same(turned, first)
     assert (turned.predict(np.moveaxis(dense, 2, 0)) == first.C).all()
-    monkeypatch.setattr(patches, "_ITEMS_AT_ONCE", 5000)
+    monkeypatch.setattr(swaps, "_ITEMS_AT_ONCE", 5000)
     assert_same(decompose(dense, 3), first)
 
 

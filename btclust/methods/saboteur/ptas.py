@@ -40,7 +40,7 @@ def _best_vote(store: Layout, axis: int, drawn: Ints) -> Blocks:
             voters = subsets_of(drawn, np.arange(first, min(first + batch, subsets)))
             blocks, gains = voted_blocks(store, axis, voters, Sets.singletons(np.zeros(len(voters))), Prices.of(1))
             if gains.max() > best_gain:
-                best, best_gain = blocks.take(gains.argmax(keepdims=True)), gains.max()
+                best, best_gain = blocks.take(gains.argmax(axis=0, keepdims=True)), gains.max()
             step()
     return best
 

@@ -30,7 +30,7 @@ def _log_binomial(n: int, u: int) -> float:
 
 
 def set_bits(n: int, u: int) -> float:
-    """The bits that it takes to say which u of n cells are ones, for an n of any size."""
+    """The bits that it takes to say which u of n cells are nonzero, for an n of any size."""
     return log2(n) + _log_binomial(n, u) if n else 0.0
 
 # %% ../../../nbs/internals/methods/selection/description_length.ipynb #2c2a8356
@@ -46,7 +46,7 @@ def mistake_bits(shape: Shape, covered: int, missed: int, spurious: int) -> floa
 
 
 def empty_length(shape: Shape, ones: int) -> float:
-    """The bits that the empty model takes for so many ones."""
+    """The bits that the empty model takes for so many nonzeros."""
     return header_bits(shape) + set_bits(prod(shape), ones)
 
 # %% ../../../nbs/internals/methods/selection/description_length.ipynb #87393156
