@@ -118,7 +118,7 @@ def test_the_description_length_counts_three_sides():
     assert isclose(description_length(decompose(dense, 2)), header_bits((6, 5, 4)) + blocks + log2(52) + log2(68))
 
 
-def test_a_sweep_that_is_cut_short_warns(monkeypatch):
+def test_a_scan_that_is_cut_short_warns(monkeypatch):
     monkeypatch.setattr(selection, "MANY", 2)
     rng = np.random.default_rng(0)
     dense = rng.random((60, 60, 60)) < 0.05
@@ -187,7 +187,7 @@ def test_a_bad_argument_is_named(name, value):
         decompose(np.ones((2, 2, 2)), **{name: value})
 
 
-# The first four sets have the errors of a dense search, with 4 rounds of 12 challengers for each block.
+# The first four sets have the errors of a dense search, with 4 rounds of 12 candidates for each block.
 CEILINGS = {
     "enron": {5: 9_923, 10: 9_525},
     "umls": {5: 4_182, 10: 3_265},

@@ -166,11 +166,11 @@ def test_unused_lines_change_nothing_and_take_no_memory(axis):
     cluster(BoolTensor.from_coords(coords, shape), 4)  # so that no kernel is loaded while we count
     tracemalloc.start()
     result = cluster(BoolTensor.from_coords(coords, shape), 4)
-    swept = cluster(BoolTensor.from_coords(coords, shape))
+    scanned = cluster(BoolTensor.from_coords(coords, shape))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert result.error == expected.error and (result.labels == expected.labels).all()
-    assert swept.k == 4 and peak < shape[axis] / 10
+    assert scanned.k == 4 and peak < shape[axis] / 10
 
 
 def test_flights():

@@ -91,7 +91,7 @@ def test_any_mode_and_either_layout_give_one_curve():
 
 
 @pytest.mark.parametrize("bottom", [1, 2, 11, 40, 99, 100, 101, 333, 500])
-def test_a_sweep_finds_the_bottom_of_a_steep_valley(bottom):
+def test_a_scan_finds_the_bottom_of_a_steep_valley(bottom):
     lengths = {0: 10**6 * (bottom + 1)}
     cut_short = scan_k(lambda k: lengths.setdefault(k, 10**6 * (abs(k - bottom) + 1)), lengths[0], 500)
     assert not cut_short and min(lengths, key=lengths.get) == bottom and max(lengths) <= 500
@@ -103,7 +103,7 @@ def test_more_than_a_hundred_clear_clusters_are_found():
         assert cluster(truth.X).k == 120
 
 
-def test_a_sweep_that_is_cut_short_says_so(monkeypatch):
+def test_a_scan_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setattr(selection, "MANY", 4)
     dense = planted((30, 30, 24), 12, density=0.02, additive=15).X
     found = select(dense)
@@ -112,7 +112,7 @@ def test_a_sweep_that_is_cut_short_says_so(monkeypatch):
         cluster(dense)
 
 
-def test_the_note_says_how_far_a_sweep_went():
+def test_the_note_says_how_far_a_scan_went():
     assert select(planted((30, 30, 4), 4).X).note == "Tried k up to 4, one cluster for each slice."
     found = select(planted((30, 30, 30), 3, density=0.2).X, weights="auto")
     assert not found.cut_short and "stopped paying" in found.note and "saved nothing" in found.note
@@ -143,14 +143,14 @@ def test_an_overflow_is_refused_before_any_work(monkeypatch):
     side = 150_000  # one slice is full on its diagonal, so a block could have side ** 2 cells
     coords = np.column_stack([np.arange(side), np.arange(side), np.zeros(side, int)])
     X = BoolTensor.from_coords(coords, (side, side, 10**6))
-    monkeypatch.setattr(selection, "Trials", None)
+    monkeypatch.setattr(selection, "ModelSearch", None)
     with pytest.raises(ValueError, match="overflow"):
         cluster(X, 1, weight=999_999.999)
     with pytest.raises(ValueError, match="overflow"):
         select(X, [1], [1, 999_999.999], method="saboteur")
 
 
-def test_a_sweep_of_the_weight_stops_below_an_overflow(monkeypatch):
+def test_a_scan_of_the_weight_stops_below_an_overflow(monkeypatch):
     def check(prices, store):
         if prices.weight > 2:
             raise ValueError("overflow")
