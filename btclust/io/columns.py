@@ -7,10 +7,10 @@ __all__ = []
 
 # %% ../../nbs/internals/io/columns.ipynb #a6abc63d
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextvars import copy_context
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,11 +21,26 @@ from btclust.core.names import clean, is_clean, name_keys
 from btclust.io.text.encodings import as_one_cell
 
 # %% ../../nbs/internals/io/columns.ipynb #37273adc
-class Coded(NamedTuple):
-    """A column whose row i holds `texts[codes[i]]`."""
+def _python_values(values: pa.Array) -> list[Any]:
+    if pa.types.is_integer(values.type):
+        return values.cast(pa.large_string()).fill_null("").to_pylist()
+    if values.type in (pa.float16(), pa.float32()):  # whose 0.7 would become 0.699999988
+        return values.to_numpy(zero_copy_only=False).astype(str).astype(float).tolist()
+    return values.to_pylist()
 
-    codes: np.ndarray
-    texts: np.ndarray
+
+class Coded:
+    """A column whose row i holds `texts[codes[i]]`. Texts that come from Arrow stay there until they are looked at."""
+
+    def __init__(self, codes: np.ndarray, texts: np.ndarray | pa.Array) -> None:
+        self.codes = codes
+        self.stored = texts
+
+    @property
+    def texts(self) -> np.ndarray:
+        if isinstance(self.stored, pa.Array):
+            self.stored = np.fromiter(_python_values(self.stored), object)
+        return self.stored
 
     def renamed(self, texts: Iterable[str]) -> "Coded":
         """The column with new texts for the old, one for one. Those that become equal are merged."""
@@ -35,28 +50,17 @@ class Coded(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "Coded":
         """These rows, and only the texts that they hold."""
         codes = self.codes[rows]
-        used = np.zeros(len(self.texts), bool)
+        used = np.zeros(len(self.stored), bool)
         used[codes] = True
-        return (
-            Coded(codes, self.texts)
-            if used.all()
-            else Coded((np.cumsum(used, dtype=np.int32) - 1)[codes], self.texts[used])
-        )
+        if used.all():
+            return Coded(codes, self.stored)
+        return Coded((np.cumsum(used, dtype=np.int32) - 1)[codes], self.stored.take(np.flatnonzero(used)))
 
 
 def coded(cells: Iterable[str]) -> Coded:
     numbers: dict[str, int] = {}
     codes = np.fromiter((numbers.setdefault(cell, len(numbers)) for cell in cells), np.int32)
     return Coded(codes, np.fromiter(numbers, object))
-
-
-def stacked(parts: Sequence[Coded]) -> Coded:
-    """The columns end to end."""
-    if len(parts) == 1:
-        return parts[0]
-    union = coded(np.concatenate([part.texts for part in parts]))
-    maps = np.split(union.codes, np.cumsum([len(part.texts) for part in parts]))
-    return Coded(np.concatenate([new[part.codes] for new, part in zip(maps, parts, strict=False)]), union.texts)
 
 # %% ../../nbs/internals/io/columns.ipynb #313acebc
 Columns = list[pa.ChunkedArray]
@@ -72,15 +76,8 @@ def _part(tables: Iterator[Columns], rows: int) -> list[Columns]:
     return part
 
 
-def python_values(array: pa.Array) -> list[Any]:
-    """The values as Python's. A narrow float is the decimal that it was made from: 0.7, and not 0.699999988."""
-    if array.type in (pa.float16(), pa.float32()):
-        return array.to_numpy(zero_copy_only=False).astype(str).astype(float).tolist()
-    return array.to_pylist()
-
-
 def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
-    """The columns of these tables, end to end. Values keep their types."""
+    """The columns of these tables, end to end. Whole numbers become texts, and other values keep their types."""
     names: list[list[pa.Array]] = [[] for _ in range(width)]
     codes: list[list[np.ndarray]] = [[np.empty(0, np.int32)] for _ in range(width)]
 
@@ -95,8 +92,28 @@ def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
         rows = max([_LEAST_ROWS, *(_ROWS_PER_NAME * len(own[0]) for own in names if own)])
         parse = partial(copy_context().run, _part, tables, rows)  # the context says how to spell an error
         part, *_ = in_threads([parse, *(partial(add, j, part) for j in range(width))])
-    texts = [np.fromiter(python_values(own[0]) if own else [], object) for own in names]
-    return list(map(Coded, map(np.concatenate, codes), texts))
+    texts = [own[0] if own else np.empty(0, object) for own in names]
+    columns = list(map(Coded, map(np.concatenate, codes), texts))
+    codes.clear()
+    pa.default_memory_pool().release_unused()
+    return columns
+
+# %% ../../nbs/internals/io/columns.ipynb #8dcfeb2c
+def stacked(parts: list[Coded]) -> Coded:
+    """The columns end to end. The list is emptied on the way, so that no row is held twice."""
+    if len(parts) == 1:
+        return parts.pop()
+    held = [part.stored for part in parts if len(part.stored)]
+    if held and all(isinstance(texts, pa.Array) and texts.type == held[0].type for texts in held):
+        (union,) = encoded(([pa.chunked_array([texts])] for texts in held), 1)
+    else:
+        union = coded(np.concatenate([part.texts for part in parts]))
+    renumberings = np.split(union.codes, np.cumsum([len(part.stored) for part in parts[:-1]]))
+    codes = np.empty(sum(len(part.codes) for part in parts), np.int32)
+    stretches = np.split(codes, np.cumsum([len(part.codes) for part in parts[:-1]]))
+    for stretch, renumbering in zip(stretches, renumberings, strict=True):
+        stretch[:] = renumbering[parts.pop(0).codes]
+    return Coded(codes, union.stored)
 
 # %% ../../nbs/internals/io/columns.ipynb #7a4e5846
 def split_cells(column: Coded, sep: str) -> tuple[np.ndarray, Coded]:

@@ -67,7 +67,8 @@ def read(path_or_paths: Any, modes: Sequence[Mode] | None = None, **options: Any
         return _read_tensors(files, settings)
     events = _events(files, settings)
     del files  # their bytes are not needed while the tensor is built
-    return _tensor(prepared(events, settings), settings)
+    events = prepared(events, settings)
+    return _tensor(events, settings)
 
 # %% ../../nbs/internals/io/read.ipynb #f4198630
 def _events(files: Sequence[Source], options: Options) -> Events:
@@ -112,8 +113,9 @@ def check_options_apply(files: Sequence[Source], options: Options) -> None:
 
 # %% ../../nbs/internals/io/read.ipynb #9dcbcab1
 def _tensor(events: Events, options: Options) -> BoolTensor:
-    coords = np.stack([column.codes for column in events.columns]).T
     rows, columns, slices = names = [column.texts for column in events.columns]
+    coords = np.stack([column.codes for column in events.columns], dtype=np.int32, casting="same_kind").T
+    events.columns.clear()  # building the tensor needs their room
     unsure = names if options.names else None  # others are distinct as they stand, and slow to check
     X = BoolTensor.from_coords(coords, list(map(len, names)), names=unsure, mode_names=events.mode_names)
     X.names = (rows, columns, slices)

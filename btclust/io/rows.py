@@ -136,14 +136,17 @@ class Rows:
         first = tables[0]
         layers = _layer_names([*(table.source.name for table in tables), *other_files])
         wanted = [positions, *(matched(table, first, positions) for table in tables[1:])]
-        loaded = [_loaded(table, own, layers[table.source.name]) for table, own in zip(tables, wanted, strict=True)]
+        parts: dict[int, list[Coded]] = {j: [] for j in positions}
+        for table, own in zip(tables, wanted, strict=True):
+            for j, column in zip(positions, _loaded(table, own, layers[table.source.name]), strict=True):
+                parts[j].append(column)
         self.tables = tables
         self.heading = heading_of(first, options)
         self.notation = Notation(
             options, is_text=any(table.source.kind == "text" for table in tables if table.source.data)
         )
-        self.columns = {j: cleaned(stacked(parts)) for j, *parts in zip(positions, *loaded, strict=True)}
-        self.starts = np.cumsum([0, *(len(columns[0].codes) for columns in loaded)])
+        self.starts = np.cumsum([0, *(len(part.codes) for part in parts[positions[0]])])
+        self.columns = {j: cleaned(stacked(parts[j])) for j in positions}
         self.origins: np.ndarray | None = None
         self.dropped: list[str] = []
         shown = [j for j in positions if j != FILE]

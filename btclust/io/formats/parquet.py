@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute
 
 from btclust.core.kernels import in_threads
 from btclust.io.columns import Coded, Columns, coded, encoded
@@ -73,7 +74,7 @@ def _from_dictionaries(batches: Iterator[pa.DictionaryArray]) -> Coded:
     lookups = np.split(entries.codes, np.cumsum(sizes))
     for number, lookup in enumerate(lookups[:-1]):
         indices[number] = lookup[indices[number]]
-    return Coded(np.concatenate([entries.codes[:0], *indices]), entries.texts).take(slice(None))
+    return Coded(np.concatenate([entries.codes[:0], *indices]), entries.stored).take(slice(None))
 
 
 def _by_arrow(source: Source, metadata: Any, name: str) -> Coded:
@@ -97,13 +98,30 @@ def column_cells(source: Source, name: str) -> list[Any]:
         return cells
 
 
+_TEXT_TYPES = (pa.string(), pa.large_string())
+
+
+def _spelt(column: Coded) -> Coded:
+    """The column with its values as texts. Arrow spells whole numbers and plain texts itself."""
+    values = column.stored
+    if isinstance(values, pa.Array) and pa.types.is_integer(values.type):
+        return column
+    if isinstance(values, pa.Array) and values.type in _TEXT_TYPES:
+        texts = values.cast(pa.large_string()).fill_null("")
+        texts.validate(full=True)
+        has_two_gaps = pyarrow.compute.equal(texts, "").true_count > 1  # a null and an empty text
+        if not has_two_gaps and b"\0" not in texts.buffers()[2].to_pybytes():
+            return Coded(column.codes, texts)
+    return column.renamed(as_texts(column.texts))
+
+
 def _column(source: Source, metadata: Any, field: pa.Field) -> Coded:
     if not isinstance(field.type, pa.BaseExtensionType):
         with _blaming(field.name, source), suppress(pa.ArrowNotImplementedError):
             column = _by_arrow(source, metadata, field.name)
             if len(column.codes) != metadata.num_rows:
                 raise ValueError(f"it has {len(column.codes):,} of the file's {metadata.num_rows:,} rows")
-            return column.renamed(as_texts(column.texts))
+            return _spelt(column)
     return coded(as_texts(column_cells(source, field.name)))
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #c129f292

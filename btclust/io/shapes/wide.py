@@ -108,10 +108,10 @@ def _columns(rows: Rows, positions: Sequence[int], options: Options) -> Iterator
     numbers = _numbers(rows, positions)
     former = options.precedent.header or ()
     for j in positions:
-        codes, texts = rows.columns[j]
+        column = rows.columns[j]
         unnamed = former[j] if len(former) == rows.heading.width and not rows.heading.header else f"column {j + 1}"
         title = rows.heading.name(j) or unnamed
-        yield WideColumn(title, codes, name_keys(texts.tolist()), numbers[j], j not in bins, parents[j])
+        yield WideColumn(title, column.codes, name_keys(column.texts.tolist()), numbers[j], j not in bins, parents[j])
 
 
 def _without_missing(column: Coded, options: Options) -> Coded:
