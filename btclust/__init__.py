@@ -23,7 +23,7 @@ _HOMES = {
     "Decomposition": "methods.cp.decompose",
     "decompose": "methods.cp.decompose",
     "description_length": "methods.selection.description_length",
-    "Mixture": "methods.mixture.mixture",
+    "Mixture": "methods.mixture.result",
     "mixture": "methods.mixture.mixture",
     "rank1_ptas": "methods.saboteur.ptas",
     "rank1_approx": "methods.saboteur.rank1",
@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from btclust.methods.selection.description_length import description_length as description_length
     from btclust.methods.cp.decompose import Decomposition as Decomposition
     from btclust.methods.cp.decompose import decompose as decompose
-    from btclust.methods.mixture.mixture import Mixture as Mixture
+    from btclust.methods.mixture.result import Mixture as Mixture
     from btclust.methods.mixture.mixture import mixture as mixture
     from btclust.methods.saboteur.ptas import rank1_ptas as rank1_ptas
     from btclust.methods.saboteur.rank1 import rank1_approx as rank1_approx

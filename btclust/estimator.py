@@ -7,12 +7,15 @@ __all__ = ['slices_of', 'BooleanTensorClustering']
 
 # %% ../nbs/internals/estimator.ipynb #fc82adb3
 from dataclasses import dataclass
+from itertools import count
+from numbers import Real
 from traceback import walk_stack
 from typing import Any, Self
 from warnings import warn
 
 import numpy as np
 from numpy.typing import NDArray
+from pandas import isna
 from scipy.special import logsumexp
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.utils import Tags
@@ -22,9 +25,11 @@ from sklearn.utils.validation import check_is_fitted
 from btclust.core.clustering import Clustering, overlaps_with
 from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
-from btclust.core.names import texts
+from btclust.core.names import clean, name_text, texts
 from btclust.core.tensor import BoolTensor, as_tensor, axis_of, store_of, taken
-from btclust.methods.mixture.mixture import Mixture, log_joint, mixture
+from btclust.methods.mixture.assignment import log_joint
+from btclust.methods.mixture.mixture import mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.model_search import METHODS
 from btclust.methods.selection.selection import select
 from btclust.paper.checks import check_count
@@ -76,11 +81,11 @@ def _check_method(method: Any) -> None:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, mixture, got {method!r}")
 
 
-def _fit_mixture(model: Any, tensor: BoolTensor, k: int | None, axis: int) -> Mixture:
+def _fit_mixture(model: Any, tensor: BoolTensor, k: int | None, axis: int, known: Any) -> Mixture:
     for setting in ("weight", "rank"):
         if (value := getattr(model, setting)) != 1:
             raise ValueError(f"{setting}={value!r} does not apply to the method 'mixture': leave it at 1")
-    return mixture(tensor, k or "auto", mode=axis, random_state=model.random_state)
+    return mixture(tensor, k or "auto", mode=axis, known=known, random_state=model.random_state)
 
 
 def _fit_clustering(model: Any, tensor: BoolTensor, k: int | None, axis: int) -> Clustering:
@@ -91,6 +96,26 @@ def _fit_clustering(model: Any, tensor: BoolTensor, k: int | None, axis: int) ->
     if selection.cut_short:
         warn(selection.note, stacklevel=3)
     return selection.best
+
+# %% ../nbs/internals/estimator.ipynb #c3296092
+def _known_classes(method: str, y: Any, slices: int) -> dict[int, Any]:
+    """The class of each slice that y gives one."""
+    if method != "mixture":
+        raise ValueError(f"semi_supervised=True needs method='mixture', got {method!r}")
+    classes = np.asarray(y, object)
+    if classes.shape != (slices,):
+        got = "None" if y is None else f"shape {classes.shape}"
+        raise ValueError(f"with semi_supervised=True, y must have a class or -1 for each of {slices} slices, got {got}")
+    return {t: value for t, value in enumerate(classes) if not isna(value) and str(value) not in ("-1", "-1.0", "")}
+
+
+def _classes_of(result: Mixture, known: dict[int, Any]) -> NDArray[Any]:
+    """The class of each cluster."""
+    by_title = {clean(name_text(value)): value for value in known.values()}
+    if all(isinstance(value, Real) for value in by_title.values()):
+        further = count(int(max(0, *by_title.values())) + 1)
+        return np.array([by_title[title] if title in by_title else next(further) for title in result.titles])
+    return np.array([str(by_title.get(title, title)) for title in result.titles], object)
 
 # %% ../nbs/internals/estimator.ipynb #2b7d1a92
 def _costs(result: Clustering | Mixture, tensor: BoolTensor) -> NDArray[np.float64]:
@@ -114,8 +139,14 @@ class BooleanTensorClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
     Fitting sets `labels_` (l integers), `n_clusters_`, `weight_`, and `result_`, the whole `Clustering` or `Mixture`.
     A mixture takes no `weight` or `rank`, has None for `weight_`, and adds `predict_proba`.
 
+    With `semi_supervised=True` a mixture takes known slices from y: a class for each slice, or -1 where it is unknown.
+    `labels_` and `predict` then give those classes. Further clusters get the next numbers, or their titles.
+
     scikit-learn splits an array along its first axis, whatever `mode` is: to cross-validate, pass `slices_of(X, mode)`.
     """
+
+    semi_supervised = False  # for pickles from before the setting, as is the next
+    _classes: Any = None
 
     def __init__(
         self,
@@ -126,6 +157,7 @@ class BooleanTensorClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         weight: float | str = 1,
         rank: int = 1,
         random_state: Any = 0,
+        semi_supervised: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.method = method
@@ -133,9 +165,13 @@ class BooleanTensorClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         self.weight = weight
         self.rank = rank
         self.random_state = random_state
+        self.semi_supervised = semi_supervised
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Find the clusters of X: a BoolTensor, what `from_dense` takes, or slices from `slices_of`. y is ignored."""
+        """Find the clusters of X: a BoolTensor, what `from_dense` takes, or slices from `slices_of`.
+
+        y is ignored unless `semi_supervised` is set.
+        """
         _check_method(self.method)
         tensor, listed = _gathered(X)
         if listed is not None and self.mode != 2 and axis_of(tensor, self.mode) != listed:
@@ -143,29 +179,45 @@ class BooleanTensorClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         axis = axis_of(tensor, self.mode) if listed is None else listed
         _refuse_wrong_split(X, axis)
         k = None if self.n_clusters == "auto" else check_count(self.n_clusters, "n_clusters", tensor.shape[axis])
-        fitter = _fit_mixture if self.method == "mixture" else _fit_clustering
-        self.result_: Any = fitter(self, tensor, k, axis)
-        self.labels_ = self.result_.labels.copy()
+        classes = _known_classes(self.method, y, tensor.shape[axis]) if self.semi_supervised else {}
+        if self.method == "mixture":
+            names = tensor.names[axis] if tensor.names else range(tensor.shape[axis])
+            self.result_: Any = _fit_mixture(self, tensor, k, axis, {names[t]: value for t, value in classes.items()})
+        else:
+            self.result_ = _fit_clustering(self, tensor, k, axis)
+        self._classes = _classes_of(self.result_, classes) if classes else None
+        self.labels_ = self._as_classes(self.result_.labels)
         self.n_clusters_ = self.result_.k
         self.weight_ = getattr(self.result_, "weight", None)
         self._n_features_out = self.n_clusters_
         return self
 
-    def predict(self, X: Any) -> Ints:
+    def fit_predict(self, X: Any, y: Any = None) -> NDArray[Any]:
+        """Fit, and return `labels_`."""
+        return self.fit(X, y).labels_  # scikit-learn's own would drop y
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        """After a fit with known slices: the sorted classes, which the columns of `predict_proba` follow."""
+        if self._classes is None:
+            raise AttributeError("classes_ is set only by a fit with semi_supervised=True and some known slices")
+        return np.sort(self._classes)
+
+    def predict(self, X: Any) -> NDArray[Any]:
         """The best cluster for each of the l slices of X. Named rows and columns are matched by name."""
         tensor = self._new(X)
-        return self.result_.predict(tensor)
+        return self._as_classes(self.result_.predict(tensor))
 
     @available_if(_is_mixture)
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """For a mixture, the l x k probabilities that each slice of X is in each cluster."""
         tensor = self._new(X)
-        return self.result_.predict_proba(tensor)
+        return self._by_class(self.result_.predict_proba(tensor))
 
     def transform(self, X: Any) -> NDArray[np.float64]:
         """The l x k costs of each slice of X in each cluster: weight * missed + spurious, or a mixture's nats."""
         tensor = self._new(X)
-        return _costs(self.result_, tensor)
+        return self._by_class(_costs(self.result_, tensor))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Minus the wrong cells when each slice of X gets its best centroid; for a mixture, the log-likelihood."""
@@ -173,6 +225,12 @@ class BooleanTensorClustering(ClassNamePrefixFeaturesOutMixin, TransformerMixin,
         if _is_mixture(self):
             return float(logsumexp(log_joint(self.result_, tensor), axis=1).sum())
         return float(-self.result_.apply(tensor).error)
+
+    def _as_classes(self, labels: Ints) -> NDArray[Any]:
+        return labels.copy() if self._classes is None else np.append(self._classes, -1)[labels]
+
+    def _by_class(self, table: NDArray[np.float64]) -> NDArray[np.float64]:
+        return table if self._classes is None else table[:, np.argsort(self._classes)]
 
     def _new(self, X: Any) -> BoolTensor:
         check_is_fitted(self)

@@ -10,23 +10,29 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 # %% ../nbs/internals/former_homes.ipynb #c677e650
 _GONE = {  # former module: {name: its module today}
     "btclust.io.planted": {"Planted": "btclust.datasets.planted", "planted": "btclust.datasets.planted"},
     "btclust.methods.decompose": {"Decomposition": "btclust.methods.cp.decompose"},
-    "btclust.methods.reasons": {"Reason": "btclust.methods.mixture.reasons"},
+    "btclust.methods.reasons": {"Reason": "btclust.former_homes"},
 }
 _NOW_PACKAGES = {
     "btclust.core.bitset": {"Bitset": "btclust.core.bitset.layout"},
     "btclust.core.sparse": {"Sparse": "btclust.core.sparse.layout", "_Index": "btclust.core.sparse.layout"},
-    "btclust.methods.mixture": {"Mixture": "btclust.methods.mixture.mixture"},
+    "btclust.methods.mixture": {"Mixture": "btclust.methods.mixture.result"},
     "btclust.methods.selection": {
         "Selection": "btclust.methods.selection.selection",
         "Point": "btclust.methods.selection.selection",
     },
 }
+
+# %% ../nbs/internals/former_homes.ipynb #0b65b31d
+class Reason(NamedTuple):
+    rows: Any
+    columns: Any
+    expected: float
 
 # %% ../nbs/internals/former_homes.ipynb #d814cdb0
 def finder_for(former: str) -> Callable[[str], Any]:

@@ -1,5 +1,6 @@
 """The weighted error for `btclust.paper`, which is the tests' reference, and recounts from the data."""
 
+import dataclasses
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from unittest.mock import patch
@@ -60,3 +61,13 @@ def packed(dense):
     """The (l, n, words) bitmap of a dense tensor."""
     padded = np.pad(dense.transpose(2, 0, 1), [(0, 0), (0, 0), (0, -dense.shape[1] % 64)])
     return np.ascontiguousarray(np.packbits(padded, axis=2, bitorder="little")).view(np.uint64)
+
+
+def same_fields(first, second):
+    """Whether two results have equal fields but for their names, with NaN equal to NaN."""
+    names = [field.name for field in dataclasses.fields(first) if field.name != "names"] + ["_diagnostics"]
+    try:
+        np.testing.assert_equal(*([getattr(result, name, None) for name in names] for result in (first, second)))
+    except AssertionError:
+        return False
+    return True

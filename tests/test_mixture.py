@@ -2,28 +2,26 @@
 
 import dataclasses
 import itertools
+from types import SimpleNamespace
 
 import numba
 import numpy as np
 import pandas as pd
 import pytest
+from reference import same_fields as same
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
 from btclust import BoolTensor, mixture, planted
 from btclust.core.tensor import store_of
 from btclust.datasets.labelled import GUIDING, labelled_files, load_labelled
 from btclust.experiments.baselines.peers import peer, slices_by_cells
-from btclust.methods.mixture import assignment as judge
-from btclust.methods.mixture import sampling as sample
-from btclust.methods.mixture.likelihood import lead, plain_score, plain_terms, without_weakest
-from btclust.methods.mixture.mixture import log_joint
-from btclust.methods.mixture.reasons import surprise
-from btclust.methods.mixture.sweeps import Fit, Sample
-
-
-def same(first, second):
-    fields = [field.name for field in dataclasses.fields(first) if field.name != "names"]
-    return all(np.array_equal(getattr(first, name), getattr(second, name)) for name in fields)
+from btclust.methods.mixture import assignment, batches
+from btclust.methods.mixture.assignment import log_joint
+from btclust.methods.mixture.fitting import sampling
+from btclust.methods.mixture.fitting.fits import Fit, strongest
+from btclust.methods.mixture.fitting.sampling import Sample
+from btclust.methods.mixture.likelihood import margins, plain_score, plain_terms
+from btclust.methods.mixture.sweeps import VOTES
 
 
 def recovers(result, truth):
@@ -37,23 +35,24 @@ def random_fit(seed):
     X = rng.random((n, m, l)) < rng.choice([0.03, 0.3, 0.9])
     X[rng.integers(n, size=l), rng.integers(m, size=l), np.arange(l)] = True
     k = int(rng.integers(1, 11))
-    ones = Sample(sample.scrambled(BoolTensor.from_dense(X).coords(), X.size))
+    ones = Sample(batches.scrambled(BoolTensor.from_dense(X).coords(), X.size))
     return X, Fit(ones, rng.integers(k, size=l), k, rng.dirichlet(np.ones(11)))
 
 
 @pytest.mark.parametrize("seed", range(25))
 def test_scores_are_the_plain_ones(seed):
     X, fit = random_fit(seed)
-    fit.sweep(np.arange(X.shape[2]), move=False)
-    for t, scores in enumerate(fit.scores):
-        independent = np.log(plain_terms(X, fit.labels, t, 0)[4]).sum()
-        assert np.allclose(scores + independent, plain_score(X, fit.labels, fit.k, fit.blend, t), atol=1e-3)
+    for t, scores in enumerate(fit.score()):
+        independent = np.log(plain_terms(X, np.eye(fit.k)[fit.labels], t, 0)[4]).sum()
+        assert np.allclose(scores + independent, plain_score(X, np.eye(fit.k)[fit.labels], fit.blend, t), atol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_a_step_of_em_is_the_plain_one(seed):
     X, fit = random_fit(seed)
-    terms = [plain_terms(X, fit.labels, t, c) for t, c in enumerate(fit.labels) if fit.members[c] > 1]
+    terms = [
+        plain_terms(X, np.eye(fit.k)[fit.labels], t, c) for t, c in enumerate(fit.labels) if np.sum(fit.labels == c) > 1
+    ]
     expected = fit.blend.copy()
     if terms:
         parts = expected[:, None] * np.hstack(terms)
@@ -66,22 +65,45 @@ def test_a_step_of_em_is_the_plain_one(seed):
 def test_moves_and_dissolving_keep_the_counts(seed):
     X, fit = random_fit(seed)
     fit.sweep(np.arange(X.shape[2]))
-    if fit.k > 1:
-        fit.dissolve(*without_weakest(fit.scores, fit.labels, np.zeros(X.shape[2]), np.arange(fit.k)))
-    recount = Fit(fit.sample, fit.labels, fit.k)
-    assert all(np.array_equal(getattr(fit, name), getattr(recount, name)) for name in ("table", "ones", "members"))
+    fit.keep(strongest(fit, np.zeros(X.shape[2]), max(fit.k - 2, 1)))
+    fit.sweep(np.arange(X.shape[2]))
+    clusters, sample = fit.clusters, fit.sample
+    votes = clusters.votes[:, : fit.k]
+    table = np.zeros((sample.lines, fit.k), int)
+    for feature in "row", "column", "cell":
+        np.add.at(table, sample.records[feature], votes[sample.owners])
+    assert np.array_equal(clusters.table[1:, : fit.k], table[1:]) and not clusters.table[0].any()
+    assert np.array_equal(clusters.nonzeros, sample.sizes @ votes) and np.array_equal(
+        clusters.members, votes.sum(axis=0)
+    )
+    assert (votes.sum(axis=1) == VOTES).all() and np.array_equal(
+        votes.max(axis=1), votes[np.arange(len(votes)), fit.labels]
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_scores_with_shared_votes_are_the_plain_ones(seed):
+    X, fit = random_fit(seed)
+    fit.sweep(np.arange(X.shape[2]))
+    memberships = fit.clusters.votes[:, : fit.k] / VOTES
+    for t, scores in enumerate(fit.score()):
+        independent = np.log(plain_terms(X, memberships, t, 0)[4]).sum()
+        assert np.allclose(scores + independent, plain_score(X, memberships, fit.blend, t), atol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_weakest_cluster_is_the_one_whose_loss_leaves_most_lead(seed):
+def test_the_weakest_clusters_are_those_whose_loss_leaves_most_margin(seed):
     rng = np.random.default_rng(seed)
-    k = int(rng.integers(2, 7))
+    k = int(rng.integers(2, 9))
     scores, alone = rng.normal(size=(30, k)), rng.normal(size=30)
-    rests = [np.delete(scores, c, axis=1) for c in range(k)]
-    weakest = np.argmax([lead(rest, rest.argmax(axis=1), alone) for rest in rests])
-    kept, labels = without_weakest(scores, scores.argmax(axis=1), alone, np.arange(k))
-    assert np.array_equal(kept, np.delete(np.arange(k), weakest))
-    assert np.array_equal(labels, kept[rests[weakest].argmax(axis=1)])
+    fit = SimpleNamespace(
+        k=k, scores=scores, labels=scores.argmax(axis=1), pinned=np.zeros(30, bool), sample=SimpleNamespace(slices=30)
+    )
+    kept = np.arange(k)
+    while len(kept) > 1:
+        rests = [np.delete(kept, place) for place in range(len(kept))]
+        kept = max(rests, key=lambda rest: margins(scores[:, rest], scores[:, rest].argmax(axis=1), alone).sum())
+        assert np.array_equal(strongest(fit, alone, len(kept)), kept)
 
 
 def test_new_slices_get_the_plain_scores():
@@ -90,7 +112,9 @@ def test_new_slices_get_the_plain_scores():
     assert X[:, :, :24].any(axis=(1, 2)).all() and X[:, :, :24].any(axis=(0, 2)).all()
     for t, scores in zip(range(24, 30), log_joint(result, X[:, :, 24:]), strict=True):
         joined = np.dstack([X[:, :, :24], X[:, :, t]])
-        assert np.allclose(scores, plain_score(joined, np.append(result.labels, 0), 3, result.blend, 24), atol=1e-3)
+        assert np.allclose(
+            scores, plain_score(joined, np.eye(3)[np.append(result.labels, 0)], result.blend, 24), atol=1e-3
+        )
 
 
 def test_a_long_slice_does_not_overflow():
@@ -133,29 +157,6 @@ def test_noise_with_popular_lines_and_busy_slices_has_no_groups():
     assert mixture(rng.poisson(rates) > 0).k == 1
 
 
-def test_blocks_coverage_and_lift_by_recount():
-    data = planted((40, 30, 60), 4, density=0.1, destructive=0.6, additive=0.2)
-    X, result = data.X.to_dense(), mixture(data.X, 4)
-    for c in range(4):
-        a, b, own = result.A[:, c], result.B[:, c], X[:, :, result.labels == c].sum(axis=2)
-        planted_block = data.labels[result.labels == c][0]
-        assert np.sum(a != data.A[:, planted_block]) + np.sum(b != data.B[:, planted_block]) <= 1
-        coverage = own[np.ix_(a, b)].sum() / own.sum()
-        expected = X[a].sum() * X[:, b].sum() / X.sum() ** 2
-        assert np.allclose([result.coverage[c], result.lift[c]], [coverage, coverage / expected])
-        rows = result.ranked(0, c)
-        inside = own[rows][:, b].sum(axis=1)
-        terms = inside * np.log(inside / (own.sum() * X[rows].sum(axis=(1, 2)) * X[:, b].sum() / X.sum() ** 2))
-        assert sorted(rows) == np.flatnonzero(a).tolist() and (np.diff(terms) <= 1e-9).all()
-        assert (np.diff(result.evidence[result.ranked(2, c)]) <= 0).all()
-        listed = result.centroid_frame().query("cluster == @c and mode == 'row'")["name"]
-        assert listed.tolist() == rows.tolist()
-
-
-def test_a_block_emptier_than_expected_is_no_surprise():
-    assert np.allclose(surprise(np.array([0.0, 1.0, 10.0]), 10, np.array([0.5, 0.5, 1.0])), 0)
-
-
 def test_one_seed_gives_one_result(monkeypatch):
     X = planted((30, 25, 80), 4, destructive=0.9, additive=0.3).X
     expected = mixture(X, random_state=3)
@@ -164,7 +165,7 @@ def test_one_seed_gives_one_result(monkeypatch):
         assert same(mixture(other, random_state=3), expected)
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
-    monkeypatch.setattr(judge, "BATCH", 7)
+    monkeypatch.setattr(assignment, "BATCH", 7)
     try:
         assert same(mixture(X, random_state=3), expected)
     finally:
@@ -188,15 +189,15 @@ def test_slices_that_straddle_a_layouts_chunks_come_whole():
         def chunks(self):
             return iter(np.split(coords, [0, 3, 5, 5, 100, 101]))
 
-    batches = list(sample.whole_slices(Ragged(), 70))
-    assert np.array_equal(np.concatenate(batches), coords)
-    assert all(before[-1, 2] < after[0, 2] for before, after in itertools.pairwise(batches))
+    found = batches.map_batches(np.copy, Ragged(), 70)
+    assert np.array_equal(np.concatenate(found), coords)
+    assert all(before[-1, 2] < after[0, 2] for before, after in itertools.pairwise(found))
 
 
 @pytest.mark.parametrize("shape, slices_kept", [((30, 25, 600), 100), ((300, 250, 12), 12)])
 def test_large_data_is_fitted_on_a_sample(monkeypatch, shape, slices_kept):
-    monkeypatch.setattr(sample, "MOST_ONES", 3000)
-    monkeypatch.setattr(sample, "LEAST_CAP", 30)
+    monkeypatch.setattr(sampling, "MOST_ONES", 3000)
+    monkeypatch.setattr(sampling, "LEAST_CAP", 30)
     data = planted(shape, 3, density=0.15)
     result = mixture(data.X.with_layout("sparse"), 3)
     assert result.sampled == slices_kept and result.counts[:, 3].sum() <= 3000
@@ -259,6 +260,8 @@ def test_any_tiny_tensor_and_k(seed):
         ({"k": 2.5}, "k, the"),
         ({"k": "best"}, "auto"),
         ({"mode": 3}, "mode"),
+        ({"n_init": 0}, "n_init"),
+        ({"n_init": "many"}, "n_init"),
     ],
 )
 def test_bad_options_are_refused(options, message):
@@ -297,5 +300,4 @@ def test_published_classes_are_found_better_than_by_the_peer(data_dir):
 
 def test_weights_are_learnt_from_every_position_in_a_slice():
     coords = np.argwhere(np.ones((4000, 2, 5), bool))[:, [1, 2, 0]]  # slices of 10 ones, and 10 ones for each probe
-    _, _, own_row, *_ = Sample(coords).probes.facts
-    assert len(np.unique(own_row.round(3))) > 5
+    assert len(np.unique(Sample(coords).probes.slice_row.round(3))) > 5

@@ -41,6 +41,7 @@ def assert_same(loaded, result):
     assert type(loaded) is type(result) and repr(loaded) == repr(result)
     for field in {field.name for field in fields(result)} - {"names"}:
         np.testing.assert_array_equal(getattr(loaded, field), getattr(result, field), field, strict=True)
+    np.testing.assert_equal(*(getattr(one, "_diagnostics", None) for one in (loaded, result)))
     assert (loaded.names is None) == (result.names is None)
     for ours, theirs in zip(loaded.names or (), result.names or (), strict=True):
         assert ours.dtype == theirs.dtype and ours.tolist() == theirs.tolist()
@@ -118,7 +119,7 @@ def test_every_kind_comes_back_from_format_2(path, kind, options, in_format_2):
     for own in result, result.apply(strangers):
         save(own, path)
         with np.load(path, allow_pickle=False) as file:
-            assert json.loads(file["header"].tobytes())["version"] == 2 and is_model(path)
+            assert json.loads(file["header"].tobytes())["version"] == (3 if kind == "Mixture" else 2) and is_model(path)
         assert_same(load(path), own)
         assert_same(load(path).apply(X), result.apply(X))
 
@@ -256,8 +257,8 @@ def test_a_changed_byte_is_refused_or_harmless(path, original, step):
 
 
 def test_a_newer_version_asks_for_an_upgrade(path):
-    rewrite(path, {"version": 3}, A=None)
-    with pytest.raises(ValueError, match=r"newer btclust.*version 3.*upgrade"):
+    rewrite(path, {"version": 4}, A=None)
+    with pytest.raises(ValueError, match=r"newer btclust.*version 4.*upgrade"):
         load(path)
 
 

@@ -24,12 +24,12 @@ from btclust.core.clustering import clustering_of
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.io.models.archive import read_model
-from btclust.views.tallies import Tallies
-from btclust.views.groups import groups_of, result_of
 from btclust.views.folder import FILES, check_folder
-from btclust.views.heatmaps import outline_of, heatmap_of
+from btclust.views.groups import groups_of, result_of
+from btclust.views.heatmaps import heatmap_of, outline_of
 from btclust.views.report import report_html
 from btclust.views.tables import as_json, clusters_csv
+from btclust.views.tallies import Tallies
 from btclust.views.wording import percent
 
 NAMES = ["<script>document.title=1</script>", "=1+1", "$x$", r"$\bad{$", "</svg><b>", "&amp;", "{{7*7}}", 'a,"b";=c']

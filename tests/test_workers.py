@@ -22,7 +22,7 @@ from btclust.core.tensor import store_of
 from btclust.distributed.connection import connected, local_cluster
 from btclust.distributed.layout import Partitioned
 from btclust.distributed.tasks import each_shared, task
-from btclust.methods.mixture import sampling as sample
+from btclust.methods.mixture.fitting import sampling as sample
 
 ON_LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 DENSE = planted((30, 70, 24), 3, density=0.1, destructive=0.3).X.to_dense()

@@ -119,7 +119,7 @@ def _options(args: Namespace, kept: dict[str, Any], model: "Model") -> tuple[dic
 def predict_command(args: Namespace) -> str:
     from btclust.core.names import printable
     from btclust.io.models.archive import read_model
-    from btclust.methods.mixture.mixture import Mixture
+    from btclust.methods.mixture.result import Mixture
     from btclust.views.tables import as_json, clusters_csv
 
     path = Path(args.model, "model.npz") if Path(args.model).is_dir() else Path(args.model)

@@ -18,7 +18,7 @@ from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.results import blocks_of
 from btclust.methods.cp.decompose import Decomposition
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.selection import Selection
 from btclust.views.tallies import Tallies, strongest_first
 from btclust.views.wording import amount, percent, times

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from btclust.core.kernels import Bools, Ints
 from btclust.core.sets import Sets
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.views.groups import Group, Model
 from btclust.views.tallies import Tallies, positions_in, strongest_first
 from btclust.views.wording import modes_shown, shown

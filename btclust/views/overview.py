@@ -15,7 +15,7 @@ import numpy as np
 from btclust.core.clustering import Clustering
 from btclust.io.options import ON_COMMAND_LINE, counted, spell
 from btclust.methods.cp.decompose import Decomposition
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.description_length import description_length, empty_length
 from btclust.methods.selection.selection import Point, Selection
 from btclust.views.groups import Fit, result_of

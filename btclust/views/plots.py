@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from btclust.core.results import blocks_of
 from btclust.methods.cp.decompose import Decomposition
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.selection import Point, Selection
 from btclust.paper.checks import check_count
 from btclust.views.groups import Block, Fit, Group, Model, groups_of, result_of

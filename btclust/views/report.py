@@ -18,7 +18,7 @@ from matplotlib.image import imsave
 
 from btclust.core.names import printable
 from btclust.io.options import counted
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.views.groups import Fit, Group, in_listed_order, result_of
 from btclust.views.heatmaps import Heatmap, heatmap_of
 from btclust.views.overview import change, curve_of, overview_of

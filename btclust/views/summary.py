@@ -14,7 +14,7 @@ import numpy as np
 from btclust.core.kernels import Ints
 from btclust.core.names import printable
 from btclust.io.options import counted
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.views.groups import Fit, Group, Model, groups_of, in_listed_order, result_of
 from btclust.views.overview import Overview, change, overview_of
 from btclust.views.tallies import Tallies

@@ -20,7 +20,7 @@ from pyarrow.csv import write_csv
 from btclust.core.kernels import Ints
 from btclust.core.results import changed
 from btclust.methods.cp.decompose import Decomposition
-from btclust.methods.mixture.mixture import Mixture
+from btclust.methods.mixture.result import Mixture
 from btclust.views.groups import Fit, Group, Model, groups_of, in_listed_order, result_of
 from btclust.views.wording import written
 

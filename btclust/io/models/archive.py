@@ -22,20 +22,21 @@ from btclust.core.inputs import check_shape
 from btclust.core.results import Factor, Result, factor_of
 from btclust.core.sets import Sets
 from btclust.io.models.arrays import checked_factor, factor_arrays, read_array, read_arrays
-from btclust.io.models.kinds import KINDS, NUMBERS, kind_of
+from btclust.io.models.kinds import KINDS, MEASURED, NUMBERS, kind_of, measured_fields
 from btclust.io.models.names import names_entry, read_names
 from btclust.io.writing import write_together
 from btclust.paper.checks import check_count
 
 # %% ../../../nbs/internals/io/models/archive.ipynb #083a498b
-VERSION = 2
+VERSION = 3
 _DENSE_LINES = 100_000  # with more rows and columns, compressing dense factors would take a noticeable time
 
 
 def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
     """The contents of a model file."""
     kind = kind_of(result)
-    version = 1 if kind == "Clustering" and sum(result.shape[:2]) <= _DENSE_LINES else 2
+    is_small = sum(result.shape[:2]) <= _DENSE_LINES
+    version = {"Clustering": 1 if is_small else 2, "Decomposition": 2, "Mixture": 3}[kind]
     header: dict[str, Any] = {"format": "btclust", "version": version}
     if version == 1:
         arrays = {name: np.asarray(getattr(result, name), bool) for name in "AB"}
@@ -43,6 +44,10 @@ def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
         header |= {"kind": kind, "shape": result.shape}
         arrays = factor_arrays("A", factor_of(result, "A")) | factor_arrays("B", factor_of(result, "B"))
     arrays |= {key: np.asarray(getattr(result, key), dtype) for key, (dtype, _) in KINDS[kind].arrays.items()}
+    if version == 3:
+        measured = result._diagnostics._asdict() | {"stability": result.stability}
+        arrays |= {key: np.asarray(measured[key], dtype) for key, (dtype, _) in MEASURED.items()}
+        header |= {key: measured[key] for key in ("titles", "slices_counted")}
     entries = [names_entry(names, may_count=version > 1) for names in result.names or ()]
     arrays |= {f"names{axis}": result.names[axis] for axis, entry in enumerate(entries) if entry is None}
     header |= {key: getattr(result, key) for key in (*NUMBERS, "mode_names") if hasattr(result, key)}
@@ -60,10 +65,8 @@ def save(result: Result, path: str | os.PathLike) -> None:
     write_together({Path(path): model_bytes(result)})
 
 # %% ../../../nbs/internals/io/models/archive.ipynb #d33765b0
-_FACTOR_ARRAYS = {  # for each version
-    1: {"A": ("?", "np"), "B": ("?", "mp")},
-    2: {"A_starts": ("<i8", "s"), "A_items": ("<i8", "a"), "B_starts": ("<i8", "s"), "B_items": ("<i8", "b")},
-}
+_DENSE_FACTORS = {"A": ("?", "np"), "B": ("?", "mp")}
+_SPARSE_FACTORS = {"A_starts": ("<i8", "s"), "A_items": ("<i8", "a"), "B_starts": ("<i8", "s"), "B_items": ("<i8", "b")}
 
 
 def _stated_lengths(header: dict[str, Any]) -> dict[str, int]:
@@ -84,7 +87,9 @@ def _result(archive: ZipFile, header: dict[str, Any]) -> Any:
     name = "Clustering" if header["version"] == 1 else header["kind"]
     kind = KINDS[name]
     lengths = _stated_lengths(header)
-    arrays = read_arrays(archive, _FACTOR_ARRAYS[header["version"]] | kind.arrays, lengths)
+    arrays = read_arrays(
+        archive, (_DENSE_FACTORS if header["version"] == 1 else _SPARSE_FACTORS) | kind.arrays, lengths
+    )
     shape = lengths["n"], lengths["m"], lengths["l"]
     values = arrays | {"k": lengths.get("k", lengths["p"])}
     values["A"] = _factor("A", arrays, shape[0], lengths["p"])
@@ -93,7 +98,10 @@ def _result(archive: ZipFile, header: dict[str, Any]) -> Any:
     cls = getattr(import_module(kind.module), name)
     wanted = [field.name for field in fields(cls)]
     values |= {key: check(header[key]) for key, check in NUMBERS.items() if key in wanted}
-    result = cls(**{key: values[key] for key in wanted})
+    arguments = {key: values[key] for key in wanted if key in values}
+    if name == "Mixture" and header["version"] >= 3:
+        arguments |= measured_fields(read_arrays(archive, MEASURED, lengths, may_be_nan=True), header)
+    result = cls(**arguments)
     kind.check(result, arrays)
     return result
 

@@ -75,7 +75,9 @@ def _dense_factor(stream: IO[bytes], shape: tuple[int, ...], is_fortran: bool, d
     return Factor(Sets(starts, items[np.argsort(blocks, kind="stable")]), shape[0])
 
 
-def read_arrays(archive: ZipFile, specification: Specification, lengths: dict[str, int]) -> dict[str, Any]:
+def read_arrays(
+    archive: ZipFile, specification: Specification, lengths: dict[str, int], may_be_nan: bool = False
+) -> dict[str, Any]:
     """The specified arrays. The lengths that they show are added to `lengths`."""
     opened = {key: _opened(archive, key) for key in specification}
     for key, (wanted_type, axes) in specification.items():
@@ -90,7 +92,10 @@ def read_arrays(archive: ZipFile, specification: Specification, lengths: dict[st
     arrays: dict[str, Any] = {}
     for key, (wanted_type, axes) in specification.items():
         arrays[key] = (_dense_factor if axes[0] in "nm" else _values)(*opened[key])
-        if np.dtype(wanted_type).kind == "f" and not np.isfinite(arrays[key]).all():
+        if (
+            np.dtype(wanted_type).kind == "f"
+            and not (np.isfinite(arrays[key]) | (may_be_nan & np.isnan(arrays[key]))).all()
+        ):
             raise ValueError(f"{key} holds a number that is not finite")
     return arrays
 

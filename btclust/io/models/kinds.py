@@ -81,21 +81,45 @@ _MIXTURE = {
     "counts": ("<i8", "e4"),
     **PER_SLICE,
 }
-_MOST_COUNTED = 2**24  # a fit counts a sample of some two million ones
 _LEAST_BLEND = 1e-12
 
 
 def _check_mixture(result: Any, arrays: dict[str, Any]) -> None:
-    _require((result.labels == -1) == (result.ones == 0), "the label -1 is not given to just the empty slices")
-    check_indices(result.labels[result.ones != 0], result.k, "label")
+    _require(result.labels[result.ones == 0] == -1, "an empty slice has a label other than -1")
+    check_indices(result.labels[result.labels != -1], result.k, "label")
     _check_covered(result, np.append(blocks_of(result).sizes, 0)[result.labels])
     _require((result.probability >= 0) & (result.probability <= 1), "a probability is not from 0 to 1")
     _require(result.ks >= 1, "its curve has a k below 1")
-    rows, columns, clusters, counts = result.counts.T
-    cell_steps = np.diff(rows * result.shape[1] + columns)
-    _require(np.where(cell_steps == 0, np.diff(clusters), cell_steps) > 0, "the lines of counts do not rise")
-    _require(counts.sum(dtype=float) <= _MOST_COUNTED, "its counts are too large")
     _require(result.blend >= _LEAST_BLEND, "a weight of its blend is too small")
+
+# %% ../../../nbs/internals/io/models/kinds.ipynb #ad1c9a43
+_LEAST_SHARE = 2.0**-64
+MEASURED = {
+    "stability": ("<f8", "l"),
+    "counted_in": ("<i8", "l"),
+    "others_share": ("<f8", "p"),
+    "separation": ("<f8", "p"),
+    "cell_separation": ("<f8", "p"),
+    "group_test": ("<f8", "3"),
+    "named": ("?", "p"),
+}
+
+
+def measured_fields(arrays: dict[str, Any], header: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a `Mixture` that these arrays and the header give."""
+    from btclust.methods.mixture.result import Diagnostics
+
+    k = len(arrays["named"])
+    for name in "stability", "others_share", "separation", "cell_separation":
+        _require(~((arrays[name] < 0) | (arrays[name] > 1)), f"its {name} is not from 0 to 1")
+    _require(~(arrays["others_share"] < _LEAST_SHARE), "its others_share is too small")
+    check_indices(arrays["counted_in"][arrays["counted_in"] != -1], k, "in counted_in, cluster")
+    titles = header["titles"]
+    is_texts = isinstance(titles, list) and all(isinstance(title, str) for title in titles)
+    _require(is_texts and len(titles) in (0, k), "its titles are not one text for each cluster")
+    slices_counted = check_count(header["slices_counted"], "slices_counted", MAX_SIDE)
+    stability = arrays.pop("stability")
+    return {"stability": stability, "_diagnostics": Diagnostics(slices_counted, titles=tuple(titles), **arrays)}
 
 # %% ../../../nbs/internals/io/models/kinds.ipynb #dc66b03c
 class _Kind(NamedTuple):
@@ -107,7 +131,7 @@ class _Kind(NamedTuple):
 KINDS = {
     "Clustering": _Kind("btclust.core.clustering", _CLUSTERING, _check_clustering),
     "Decomposition": _Kind("btclust.methods.cp.decompose", _DECOMPOSITION, _check_decomposition),
-    "Mixture": _Kind("btclust.methods.mixture.mixture", _MIXTURE, _check_mixture),
+    "Mixture": _Kind("btclust.methods.mixture.result", _MIXTURE, _check_mixture),
 }
 NUMBERS: dict[str, Callable[[Any], Any]] = {  # the fields that a header may hold, and the check of each
     "weight": lambda value: Prices.of(value).weight,

@@ -6,13 +6,11 @@
 __all__ = []
 
 # %% ../../../nbs/methods/05_mixture.ipynb #0951bcda
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.kernels import Bools, Ints, leaf_kernel, subroutine
-from btclust.methods.mixture.sampling import scrambled
+from btclust.core.kernels import Bools, Ints
+from btclust.methods.mixture.batches import scrambled
 
 # %% ../../../nbs/methods/05_mixture.ipynb #8ef912a3
 Floats = NDArray[np.float64]
@@ -20,7 +18,7 @@ _SOURCES = "cluster", "all", "slice"
 TERMS = (*(f"{a} row x {b} column" for a in _SOURCES for b in _SOURCES), "cluster cell", "all cell")
 
 
-def plain_shares(lines: Ints, mates: Ints, others: Ints, used: int) -> list[Floats]:
+def plain_shares(lines: Ints, mates: Floats, others: Ints, used: int) -> list[Floats]:
     """For each of a slice's ones, its row's (or column's) share from each source."""
     of_cluster = mates[lines] / max(mates.sum(), 1)
     of_all = (others[lines] + 0.5) / (others.sum() + used / 2)  # never zero
@@ -29,80 +27,28 @@ def plain_shares(lines: Ints, mates: Ints, others: Ints, used: int) -> list[Floa
     return [of_cluster, of_all, of_slice]
 
 # %% ../../../nbs/methods/05_mixture.ipynb #5c25764a
-def plain_terms(X: Bools, labels: Ints, t: int, c: int) -> Floats:
+def plain_terms(X: Bools, memberships: Floats, t: int, c: int) -> Floats:
     """An 11 x ones table: the probability that each term gives each one of slice t, in cluster c."""
     i, j, _ = scrambled(np.argwhere(X[:, :, [t]]), cap=X.size).T
     not_t = np.arange(X.shape[2]) != t
     others = X[:, :, not_t].sum(axis=2)
-    mates = X[:, :, not_t & (labels == c)].sum(axis=2)
+    mates = X[:, :, not_t] @ memberships[not_t, c]
     rows = plain_shares(i, mates.sum(axis=1), others.sum(axis=1), X.any(axis=(1, 2)).sum())
     columns = plain_shares(j, mates.sum(axis=0), others.sum(axis=0), X.any(axis=(0, 2)).sum())
     cells = [counts[i, j] / max(counts.sum(), 1) for counts in (mates, others)]
     return np.array([row * column for row in rows for column in columns] + cells)
 
 
-def plain_score(X: Bools, labels: Ints, k: int, blend: Floats, t: int) -> Floats:
+def plain_score(X: Bools, memberships: Floats, blend: Floats, t: int) -> Floats:
     """For each cluster, the logarithm of its share of the slices times the probability of t's ones."""
-    members = np.bincount(np.delete(labels, t), minlength=k) + 0.5
-    likelihoods = [np.log(blend @ plain_terms(X, labels, t, c)).sum() for c in range(k)]
+    members = np.delete(memberships, t, axis=0).sum(axis=0) + 0.5
+    likelihoods = [np.log(blend @ plain_terms(X, memberships, t, c)).sum() for c in range(len(members))]
     return np.log(members / members.sum()) + likelihoods
 
 # %% ../../../nbs/methods/05_mixture.ipynb #3027ab91
-def lead(scores: Floats, labels: Ints, alone: Floats) -> float:
-    """By how much, in all, the slices' own clusters beat their rivals."""
-    own = labels[:, None] == np.arange(scores.shape[1])
-    rival = np.maximum(np.where(own, -np.inf, scores).max(axis=1), alone)
-    return float((scores[own] - rival).sum())
-
-# %% ../../../nbs/methods/05_mixture.ipynb #ce78afb2
-@subroutine
-def score_slice(
-    places: Any, facts: Any, w: Any, table: Any, scale: Any, product: Any, scores: Any
-) -> None:  # fmt: skip
-    """Add to `scores` the logarithm of `product` times the lifts of a slice's ones."""
-    for one in range(len(places)):
-        rows, columns, cells = table[places[one, 0]], table[places[one, 1]], table[places[one, 2]]
-        u, v = facts[one, 0], facts[one, 1]  # 1 / row(i) and 1 / col(j)
-        own_row, own_column, cell = facts[one, 2], facts[one, 3], facts[one, 4]  # as lifts
-        by_cell = w[9] * u * v
-        by_both = w[0] * u * v
-        by_row = u * (w[1] + w[2] * own_column)
-        by_column = v * (w[3] + w[6] * own_row)
-        rest = w[4] + w[5] * own_column + own_row * (w[7] + w[8] * own_column) + w[10] * cell
-        for c in range(len(scores)):
-            column = columns[c] * scale[c]
-            counted = by_cell * cells[c] + rows[c] * (by_row + by_both * column)
-            product[c] *= rest + by_column * column + scale[c] * counted
-        if one % 16 == 15:  # 1e60 times sixteen lifts, each under 1e14, is still a float
-            for c in range(len(scores)):
-                if not 1e-60 < product[c] < 1e60:
-                    scores[c] += np.log(product[c])
-                    product[c] = 1
-    for c in range(len(scores)):
-        scores[c] += np.log(product[c])
-
-# %% ../../../nbs/methods/05_mixture.ipynb #3a89f92b
-@leaf_kernel
-def _fill_changes(scores: Floats, labels: Ints, alone: Floats, kept: Ints, changes: Floats) -> None:
-    for t, label in enumerate(labels):
-        second, third, runner_up = -np.inf, -np.inf, label
-        for c in kept:
-            if c != label and scores[t, c] > third:
-                if scores[t, c] > second:
-                    second, third, runner_up = scores[t, c], second, c
-                else:
-                    third = scores[t, c]
-        rival, next_rival = max(second, alone[t]), max(third, alone[t])
-        changes[label] += (second - next_rival) - (scores[t, label] - rival)
-        changes[runner_up] += rival - next_rival
-
-
-def without_weakest(scores: Floats, labels: Ints, alone: Floats, kept: Ints) -> tuple[Ints, Ints]:
-    """The `kept` clusters less the one whose loss is best for the lead, and the labels then."""
-    changes = np.zeros(scores.shape[1])
-    _fill_changes(scores, labels, alone, kept, changes)
-    weakest = kept[changes[kept].argmax()]
-    rest, labels = kept[kept != weakest], labels.copy()
-    orphans = labels == weakest
-    labels[orphans] = rest[scores[orphans][:, rest].argmax(axis=1)]
-    return rest, labels
+def margins(scores: Floats, labels: Ints, alone: Floats) -> Floats:
+    """By how much each slice's own cluster beats both its runner-up and no groups at all."""
+    own = np.arange(len(labels)), labels
+    others = scores.copy()
+    others[own] = alone
+    return scores[own] - others.max(axis=1)
