@@ -9,7 +9,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from btclust import BoolTensor, cluster, description_length, paper, planted, saboteur, select
-from btclust.core.counting import Prices
+from btclust.core.layout import Layout
 from btclust.datasets import real as datasets
 from btclust.methods.selection import selection
 from btclust.methods.selection.model_search import METHODS
@@ -151,11 +151,11 @@ def test_an_overflow_is_refused_before_any_work(monkeypatch):
 
 
 def test_a_scan_of_the_weight_stops_below_an_overflow(monkeypatch):
-    def check(prices, store):
+    def check(store, prices):
         if prices.weight > 2:
             raise ValueError("overflow")
 
-    monkeypatch.setattr(Prices, "check", check)
+    monkeypatch.setattr(Layout, "check_overflow", check)
     found = select(planted((60, 50, 20), 3, destructive=0.8).X, [3], "auto")
     assert found.note == "Tried weights from 1 to 2, the last doubling allowed."
 

@@ -96,7 +96,7 @@ class Decomposition(CountedResult):
         return self.apply(X_new).C
 
     def to_frame(self) -> "pd.DataFrame":
-        """A DataFrame with a row for each slice, by name: a tuple of its blocks, its ones, missed and spurious."""
+        """A DataFrame with a row for each slice, by name: a tuple of its blocks, `ones`, `missed` and `spurious`."""
         import pandas as pd
 
         blocks = [tuple(np.flatnonzero(row).tolist()) for row in self.C]
