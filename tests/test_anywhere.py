@@ -7,15 +7,19 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
+from functools import partial
 from itertools import product
 from unittest.mock import Mock
 
+import joblib
 import numba
 import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
+import btclust
 from btclust.core import kernels, sets
 from btclust.core.bitset import layout as bitset
 
@@ -102,6 +106,74 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print([parent, pool.apply_async(fit, ["sparse"]).get(timeout=300)])
 """
     assert json.loads(run_python(FIT + ALWAYS_SHARE + code)) == [expected] * 2
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="no fork here")
+def test_a_forked_child_can_run_parallel_code_of_its_own(run_python):
+    """GNU OpenMP would kill it, had the parent started numba's threading layer."""
+    code = """
+import os, threading
+
+fit("sparse")
+assert threading.active_count() == 1
+from btclust.core import kernels
+kernels._STEPS_PER_THREAD = 1
+fit("sparse")
+assert threading.active_count() == 2
+if os.fork() == 0:
+    os._exit(numba.njit(parallel=True)(lambda values: int(values.sum()))(np.ones(7)))
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+    small = FIT.replace("(40, 600, 30)", "(8, 8, 8)")
+    assert run_python("import numpy as np" + small + code, NUMBA_NUM_THREADS=2) == "7\n"
+
+
+def test_jobs_that_share_their_own_work_keep_to_the_limit(monkeypatch):
+    monkeypatch.setattr(kernels, "thread_limit", lambda: getattr(kernels._this_thread, "limit", None) or 8)
+    seen = set()
+
+    def work(_):
+        seen.add(threading.get_ident())
+        time.sleep(0.01)
+
+    with kernels.limit_threads(3):
+        list(kernels.in_threads([partial(kernels.share, work, 1e9)] * 6))
+    assert 1 <= len(seen) <= 3
+
+
+METHODS = {
+    "cluster": partial(btclust.cluster, k=3),
+    "rank 2": partial(btclust.cluster, k=3, rank=2),
+    "saboteur": partial(btclust.saboteur, k=3, updates=True),
+    "decompose": partial(btclust.decompose, k=3),
+    "mixture": partial(btclust.mixture, k=3),
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("layout", ["bitset", "sparse"])
+def test_tensors_and_results_whose_arrays_are_read_only(tmp_path, method, layout):
+    def mapped(value, name):
+        joblib.dump(value, tmp_path / name)
+        return joblib.load(tmp_path / name, mmap_mode="r")
+
+    X = btclust.planted((20, 25, 30), 3, density=0.2, layout=layout).X
+    fresh = mapped(X, "fresh")
+    expected = METHODS[method](X)
+    result = mapped(expected, "result")
+    for tensor in (fresh, mapped(X, "used")):
+        assert METHODS[method](tensor).to_frame().equals(expected.to_frame())
+        assert (result.predict(tensor) == expected.predict(X)).all()
+    assert str(btclust.summary(result, fresh)) == str(btclust.summary(expected, X))
+    btclust.write_folder(result, fresh, tmp_path / "out")
+    assert btclust.load(tmp_path / "out" / "model.npz").to_frame().equals(expected.to_frame())
+
+
+def test_joblib_maps_only_the_large_arrays_of_a_tensor():
+    X = btclust.planted((20, 25, 300), 3, layout="sparse").X
+    expected = btclust.cluster(X, 3)
+    (result,) = joblib.Parallel(2, max_nbytes=1000)([joblib.delayed(btclust.cluster)(X, 3)])
+    assert (result.labels == expected.labels).all()
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGINT here")

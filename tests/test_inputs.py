@@ -13,7 +13,7 @@ import xarray
 from scipy.sparse import csr_array
 
 from btclust import BoolTensor, cluster, load, planted, saboteur, save
-from btclust.core.names import name_key, name_keys, texts
+from btclust.core.names import name_key, name_keys, places_of, texts
 from btclust.paper.preliminaries import TOY_NAMES, toy_flights
 
 TOY = toy_flights()
@@ -138,6 +138,74 @@ def test_xarray_without_usable_coordinates():
     assert X.names[0].tolist() == list("abcdef") and X.names[1].tolist() == list(range(5))
     with pytest.raises(ValueError, match="one DataArray"):
         BoolTensor.from_dense(xarray.Dataset({"flights": (MODES, TOY)}))
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_an_xarray_dimension_without_coordinates_must_keep_its_length(wrap):
+    array = xarray.DataArray(wrap(TOY), {"dest": list(TOY_NAMES[0])}, MODES)
+    cut = array.isel(month=slice(2, None))
+    result = cluster(array, 2)
+    assert (result.predict(array.isel(tailnum=slice(4, None)).T) == result.labels[4:]).all()
+    for model, new in [(result, cut), (result, cut.T), (cluster(cut, 2), array), (cluster(NAMED, 2), array)]:
+        for given in (new, BoolTensor.from_dense(new).take([0, 1], "tailnum").with_layout("sparse")):
+            with pytest.raises(ValueError, match="month has no coordinates"):
+                model.predict(given)
+    named = cut.assign_coords(month=[2, 3, 4])
+    assert (result.predict(named) == result.predict(BoolTensor.from_dense(array).take([2, 3, 4], "month"))).all()
+
+
+@pytest.mark.parametrize(
+    ("array", "advice"),
+    [
+        (2 * TOY - 1, "> 0"),
+        (TOY - 0.5, "> 0"),
+        (TOY + np.uint8(1), "> 1"),
+        (xarray.DataArray(2 * TOY - 1), "> 0"),
+        ([csr_array(np.diag([1, -1]))], "> 0"),
+        ([csr_array(np.eye(2)), -np.eye(2)], "> 0"),
+    ],
+)
+def test_values_that_are_unlikely_to_mean_ones_get_a_warning(array, advice):
+    with pytest.warns(UserWarning, match=f"count as ones.*{advice}"):
+        BoolTensor.from_dense(array)
+
+
+@pytest.mark.filterwarnings("error")
+def test_counts_and_full_tensors_get_no_warning():
+    for array in (TOY * np.arange(1, 9), np.full((2, 2, 2), 7), [csr_array(np.diag([1, 2]))]):
+        assert BoolTensor.from_dense(array).nnz > 0
+
+
+@pytest.mark.parametrize(
+    ("fitted", "new", "order"),
+    [
+        (["from", "to", "week"], ["To", "From ", "Week"], (1, 0, 2)),
+        (["from", "to", "week"], ["to", "from", "date"], (1, 0, 2)),
+        (["from", "to", "week"], ["week", "a", "b"], (2, 0, 1)),
+        (["a", "A", "t"], ["A", "a", "t"], (1, 0, 2)),
+        (["a", "A", "t"], ["a", "A", "u"], (0, 1, 2)),
+        (["0", "1", "2"], ["1", "2", "3"], (0, 1, 2)),
+        (["column", "value", "person"], None, (0, 1, 2)),
+    ],
+)
+def test_modes_are_matched_by_their_names(fitted, new, order):
+    result = cluster(BoolTensor.from_dense(TOY, mode_names=fitted), 2)
+    assert result.apply(BoolTensor.from_dense(TOY.transpose(order), mode_names=new)).error == result.error
+
+
+def test_numbers_match_however_they_are_written():
+    narrow = np.array([0.7, 0.1, 10], np.float32)
+    assert texts(narrow) == ["0.7", "0.1", "10"]
+    for other in (narrow.astype(float), np.array([0.7, 0.1, 10]), np.array(["0.7", "0.1", "10.00"], object)):
+        assert places_of(narrow, other[::-1]).tolist() == places_of(other, narrow[::-1]).tolist() == [2, 1, 0]
+    assert places_of(np.array([10, 7]), np.array(["10.5", "007", "100"], object)).tolist() == [-1, -1]
+
+
+def test_similarity_is_never_negative():
+    small = BoolTensor.from_dense(np.ones((1, 1, 1)), names=[["a"], ["b"], ["c"]])
+    larger = BoolTensor.from_dense(np.ones((5, 1, 1)), names=[list("avwxy"), ["b"], ["c"]])
+    applied = saboteur(small, 1).apply(larger)
+    assert (applied.error, applied.similarity) == (4, 0)
 
 
 MASKED = np.ma.masked_equal(np.arange(27).reshape(3, 3, 3), 1)

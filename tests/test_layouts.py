@@ -100,7 +100,7 @@ def test_sets_may_be_strided_or_read_only():
     dense = np.random.default_rng(0).random((5, 6, 7)) < 0.5
     strided, frozen = Sets(np.array([0, 3]), np.arange(5)[::2]), Sets.everything(6)
     frozen.items.flags.writeable = False
-    counts = Sparse(np.argwhere(dense), dense.shape).tally(2, strided, frozen)
+    counts = Sparse([np.argwhere(dense)], dense.shape).tally(2, strided, frozen)
     assert (counts.dense(7) == dense[::2].sum(axis=(0, 1))).all()
 
 
@@ -168,7 +168,7 @@ def test_unused_rows_and_columns_change_no_count(stride):
     dense = rng.random((20, 30, 12)) < 0.15
     dense[0] = dense[:, 7] = dense[:, :, 3] = False
     steps = np.array([*stride, 1])
-    wide = Sparse(np.argwhere(dense) * steps, tuple((dense.shape * steps).tolist()))
+    wide = Sparse([np.argwhere(dense) * steps], tuple((dense.shape * steps).tolist()))
     for axis in range(3):
         modes = np.delete(range(3), axis)
         sets = [Sets.from_masks(rng.random((6, dense.shape[mode])) < 0.6) for mode in modes]
@@ -187,7 +187,7 @@ def test_unused_rows_take_no_memory():
     coords = np.random.default_rng(0).integers(100, size=(2000, 3))
     for n in (10**6, 10**9):  # the first compiles
         tracemalloc.start()
-        wide = Sparse(coords, (n, 100, 100))
+        wide = Sparse([coords], (n, 100, 100))
         wide.overlaps(slice_blocks(wide, np.arange(100), Prices.of(1)))
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
@@ -205,7 +205,7 @@ def test_line_ones(layout, density):
 
 
 def test_an_empty_tensor_of_many_rows():
-    empty = Sparse(np.empty((0, 3), np.int64), (10**7, 5, 3))
+    empty = Sparse([np.empty((0, 3), np.int64)], (10**7, 5, 3))
     assert empty.best_lines(np.arange(3), Prices.of(1)).tolist() == [0, 0, 0]
     assert len(empty.line_ones(0).items) == len(empty.tally(2, Sets.of([[9]]), Sets.of([[1]])).items) == 0
 

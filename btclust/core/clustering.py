@@ -8,6 +8,7 @@ __all__ = ['Clustering']
 # %% ../../nbs/internals/core/clustering.ipynb #40f61e26
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -28,6 +29,9 @@ if TYPE_CHECKING:
 def disjoint_blocks(blocks: Blocks, owners: Ints) -> tuple[Blocks, Ints]:
     """Blocks that cover the same cells of each centroid without overlapping, and the centroid of each."""
     if len(np.unique(owners)) == len(owners):
+        return blocks, owners
+    owned_rows = owners[blocks.rows.owners] * (blocks.rows.items.max(initial=0) + 1) + blocks.rows.items
+    if len(np.unique(owned_rows)) == len(owned_rows):  # no row is in two blocks of one centroid
         return blocks, owners
     rows, columns, new_owners = [], [], []
     for owner in np.unique(owners):
@@ -99,8 +103,8 @@ class Clustering(CountedResult):
     @property
     def spurious(self) -> int:
         """Ones of the model where the data has zeros."""
-        cells = zip(self.sizes.tolist(), members_count(self).tolist(), strict=True)
-        return sum(size * members for size, members in cells) - int(self.covered.sum())
+        members = np.bincount(self.labels[self.labels >= 0], minlength=self.k)
+        return sum(map(mul, self.sizes.tolist(), members.tolist())) - int(self.covered.sum())
 
     def apply(self, X_new: Any) -> "Clustering":
         """These centroids on new slices, with their labels and errors. Names are matched as in `predict`."""
@@ -146,11 +150,6 @@ def _assigned(overlaps: Counts, sizes: Ints, prices: Prices, slices: int) -> tup
     """Each slice's label, and its ones inside that centroid."""
     labels, gains, _ = assign(overlaps, sizes, prices, slices)
     return labels.copy(), (gains + prices.charge * np.append(sizes, 0)[labels]) // prices.reward
-
-
-def members_count(result: Clustering) -> Ints:
-    """The number of slices in each cluster."""
-    return np.bincount(result.labels + 1, minlength=result.k + 1)[1:]
 
 # %% ../../nbs/internals/core/clustering.ipynb #08a00275
 def overlaps_with(result: Clustering, X_new: Any) -> tuple[BoolTensor, Counts]:

@@ -18,6 +18,7 @@ from btclust.paper.checks import as_array, check_unmasked, is_integer
 
 # %% ../../nbs/internals/core/inputs.ipynb #3083c78c
 MAX_SIDE = 10**8
+MODE_NAMES = ("row", "column", "slice")  # by default
 Shape = tuple[int, int, int]
 Names = tuple[NDArray[Any], NDArray[Any], NDArray[Any]]
 
@@ -43,7 +44,7 @@ def _name_array(values: Any) -> NDArray[Any]:
 
 def check_names(names: Any, mode_names: Any, shape: Shape) -> tuple[Names | None, tuple[str, ...]]:
     """Names for the indices, as arrays, and for the modes. None may repeat."""
-    modes = ("row", "column", "slice") if mode_names is None else tuple(map(str, mode_names))
+    modes = MODE_NAMES if mode_names is None else tuple(map(str, mode_names))
     if len(set(modes)) != 3 or len(modes) != 3:
         raise ValueError(f"the modes need three different names, got {modes}")
     if names is None:
@@ -69,15 +70,25 @@ def check_cells(array: Any) -> NDArray[Any]:
     return cells
 
 
+def _warn_of_other_codes(values: NDArray[Any], has_zeros: bool) -> None:
+    if values.dtype.kind not in "iuf" or values.size == 0:
+        return
+    low = values.min()
+    if low < 0 or (low > 0 and not has_zeros and low < values.max()):
+        found = f"the values go from {low} to {values.max()}, and all but zero count as ones"
+        warn(f"{found}: if that is not meant, pass a comparison, such as array > {max(low, 0)}", stacklevel=4)
+
+
 def dense_cells(array: Any) -> NDArray[Any]:
-    """The same for a whole tensor, in whose place users also give its triples."""
+    """The checked cells of a whole tensor. A table or a list of triples is refused, with advice."""
     if hasattr(array, "columns"):
         raise ValueError("got a table, not an n x m x l array: use BoolTensor.from_frame(table, modes)")
     cells = as_array(array.data if library_of(array) == "pyttb" else array, "the array")
     check_not_triples(cells)
     if cells.dtype == object and cells.ndim == 0:
         raise ValueError(f"cells must be numbers or bools in an n x m x l array, got {type(array).__name__}")
-    return check_cells(cells)
+    _warn_of_other_codes(check_cells(cells), has_zeros=False)
+    return cells
 
 
 def check_not_triples(array: Any) -> None:
@@ -121,17 +132,18 @@ def _nonzero(array: Any) -> Ints:
         coords = array.subs.reshape(-1, 3)
         values = array.vals.ravel()
     else:
-        return np.argwhere(check_cells(array))
-    return coords[check_cells(values) != 0].astype(np.int64)
+        coords = np.argwhere(check_cells(array))
+        values = np.asarray(array)[tuple(coords.T)]
+    _warn_of_other_codes(check_cells(values), has_zeros=True)
+    return coords[values != 0].astype(np.int64, copy=False)
 
 # %% ../../nbs/internals/core/inputs.ipynb #8a16f0b9
-def labelled_parts(array: Any) -> tuple[Any, list[Any] | None, tuple[str, ...]]:
-    """The array inside a `DataArray`, the names along each of its dimensions, and the names of these."""
+def coordinates_of(array: Any) -> dict[Any, Any]:
+    """For each dimension of a `DataArray` whose coordinates can serve as names, those names."""
     if hasattr(array, "data_vars"):
         raise ValueError(f"got an xarray {type(array).__name__}: give one DataArray of three dimensions")
     indexes = {dim: array.indexes[dim] for dim in array.dims if dim in array.indexes}
     for dim in [dim for dim, index in indexes.items() if not index.is_unique]:
         warn(f"the coordinates of {dim!r} repeat, so its indices are numbered instead", stacklevel=3)
         del indexes[dim]
-    names = [indexes.get(dim, range(side)) for dim, side in zip(array.dims, array.shape, strict=True)]
-    return array.data, names if indexes else None, array.dims
+    return indexes

@@ -10,6 +10,7 @@ import concurrent.futures
 import os
 import pickle
 import sys
+import threading
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -87,6 +88,13 @@ def subroutine(function: Any) -> Any:
         templates.infer_global(function, numba.typeof(function.compiled))
     return function
 
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view of the array that cannot be written to."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
 # %% ../../nbs/internals/core/kernels.ipynb #d3ff77e6
 @leaf_kernel
 def _fill_groups(keys: Ints, starts: Ints, order: Ints) -> None:
@@ -136,13 +144,37 @@ def next_job(_: Any, ticket: Any) -> Any:
     return numba.int64(ticket), emit
 
 # %% ../../nbs/internals/core/kernels.ipynb #c79e9d19
+_this_thread = threading.local()
+
+
+def thread_limit() -> int:
+    """The most threads that a call from this thread may use."""
+    if limit := getattr(_this_thread, "limit", None):
+        return limit
+    try:
+        numba.threading_layer()
+    except ValueError:  # it has not been started
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.get_num_threads()
+
+
+@contextmanager
+def limit_threads(most: int) -> Iterator[None]:
+    """Inside this block, calls from this thread use at most so many threads."""
+    before = getattr(_this_thread, "limit", None)
+    _this_thread.limit = min(most, thread_limit())
+    try:
+        yield
+    finally:
+        _this_thread.limit = before
+
+# %% ../../nbs/internals/core/kernels.ipynb #a83941e3
 _STEPS_PER_THREAD = 100_000  # with less to do, a thread is done before another has woken up
 
 
 @cache
-def _pool() -> concurrent.futures.Executor:
-    others = numba.config.NUMBA_NUM_THREADS - 1  # type: ignore[attr-defined]
-    return concurrent.futures.ThreadPoolExecutor(others, "btclust")
+def _pool(limit: int) -> concurrent.futures.Executor:
+    return concurrent.futures.ThreadPoolExecutor(limit - 1, "btclust", lambda: setattr(_this_thread, "limit", limit))
 
 
 if hasattr(os, "register_at_fork"):
@@ -152,7 +184,7 @@ if hasattr(os, "register_at_fork"):
 def threads_for(steps: float) -> int:
     """How many threads pay for so many steps, of about a nanosecond each."""
     wanted = int(steps // _STEPS_PER_THREAD)
-    return min(wanted, numba.get_num_threads()) if wanted > 1 else 1
+    return min(wanted, thread_limit()) if wanted > 1 else 1
 
 
 def share(work: Callable[[Ints], object], steps: float) -> None:
@@ -161,15 +193,15 @@ def share(work: Callable[[Ints], object], steps: float) -> None:
     others = []
     for _ in range(threads_for(steps) - 1):
         with suppress(RuntimeError):  # the pool is closed
-            others.append(_pool().submit(work, ticket))
+            others.append(_pool(thread_limit()).submit(work, ticket))
     work(ticket)
     for other in others:
         if not other.cancel():
             other.result()
 
 # %% ../../nbs/internals/core/kernels.ipynb #194feefd
-def in_threads(jobs: Iterable[Callable[[], Any]]) -> Iterator[Any]:
-    """Do the jobs on as many threads as numba may use. Returns their results, or raises their errors, in order."""
+def in_threads(jobs: Iterable[Callable[[], Any]], steps: float = np.inf) -> Iterator[Any]:
+    """Do the jobs on as many threads as are allowed. Returns their results, or raises their errors, in order."""
     futures: list[tuple[Callable[[], Any], Any]] = [(job, concurrent.futures.Future()) for job in jobs]
     waiting = iter(futures)
 
@@ -181,7 +213,7 @@ def in_threads(jobs: Iterable[Callable[[], Any]]) -> Iterator[Any]:
                 future.set_exception(error)
 
     try:
-        share(work, len(futures) * _STEPS_PER_THREAD)
+        share(work, min(steps, len(futures) * _STEPS_PER_THREAD))
     finally:
         list(waiting)  # after Ctrl-C, the other threads must find nothing left to start
     return (future.result() for _, future in futures)

@@ -23,7 +23,7 @@ _FEW = 4096  # for fewer indices `argmax` is quicker than `max`, but it may copy
 def check_indices(indices: Ints, size: int, what: str) -> None:
     """Refuse indices that are not from 0 to `size` - 1."""
     # Seen as unsigned, a negative index is a huge one, so one pass finds both faults.
-    if indices.dtype == np.int32:
+    if indices.dtype == np.int32 or indices.dtype == np.uint32:
         unsigned: Any = indices.view(np.uint32)
     else:
         unsigned = np.asarray(indices, np.int64).view(np.uint64)
@@ -36,7 +36,7 @@ def check_indices(indices: Ints, size: int, what: str) -> None:
 
 # %% ../../nbs/internals/core/layout.ipynb #b47c3ae0
 OTHER_MODES = ((1, 2), (0, 2), (0, 1))  # for each axis
-CHUNK = 2**22  # about so many ones are listed at a time
+CHUNK = 2**20  # about so many ones are listed at a time; the memory of larger chunks is not reused
 
 
 class Layout(ABC):
@@ -48,7 +48,7 @@ class Layout(ABC):
 
     @abstractmethod
     def chunks(self) -> Iterator[Ints]:
-        """The coordinates of the ones, in (ones, 3) arrays, sorted by slice, row and column."""
+        """The coordinates of the ones, in new (ones, 3) arrays of any strides, sorted by slice, row and column."""
 
     @abstractmethod
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts: ...

@@ -92,7 +92,8 @@ def texts(names: Any) -> list[str]:
             return np.datetime_as_string(names, unit="auto").tolist()
         if names.dtype.kind in "iu":
             return list(map(str, names.tolist()))
-        names = names if names.dtype.kind == "m" else names.tolist()
+        if names.dtype.kind not in "mf":  # `tolist` would turn the float32 0.7 into 0.699999988079071
+            names = names.tolist()
     shown = list(map(name_text, names))
     has_ids = bytes in set(map(type, names)) and any(type(name) is bytes and _decoded(name) is None for name in names)
     if has_ids and len(set(map(name_key, shown))) < len(shown):
@@ -108,19 +109,30 @@ def name_keys(texts: list[str]) -> list[str]:
     return texts if keys == texts else keys
 
 # %% ../../nbs/internals/core/names.ipynb #614dc09b
+_WHOLE_NUMBER = re.compile(r"(-?\d+)\.0+")
+
+
+def _without_point(texts: list[str]) -> list[str]:
+    return [whole[1] if (whole := _WHOLE_NUMBER.fullmatch(key)) else key for key in name_keys(texts)]
+
+
 def places_of(names: NDArray[Any], among: NDArray[Any]) -> Ints:
     """Where each of the distinct `names` stands `among` others; -1 if nowhere."""
     places = np.full(len(names), -1)
-    if names.dtype == among.dtype and names.dtype.kind in "iuM":
+    same_type = names.dtype == among.dtype and names.dtype.kind in "iuM"
+    if same_type or names.dtype.kind == among.dtype.kind == "f":
         _, found, there = np.intersect1d(names, among, assume_unique=True, return_indices=True)
         places[found] = there
+    if same_type:
         return places
-    free = {text: place for place, text in enumerate(texts(among))}
-    wanted = texts(names)
-    places[:] = [free.pop(text, -1) for text in wanted]
-    if len(left := np.flatnonzero(places < 0)):
-        free = dict(zip(name_keys(list(free)), free.values(), strict=True))
-        places[left] = [free.pop(key, -1) for key in name_keys([wanted[place] for place in left])]
+    wanted, offered = np.array(texts(names), object), np.array(texts(among), object)
+    for spelling in (list, name_keys, _without_point):
+        left = np.flatnonzero(places < 0)
+        if len(left) == 0:
+            break
+        unused = np.delete(np.arange(len(among)), places[places >= 0])
+        free = dict(zip(spelling(offered[unused].tolist()), unused.tolist(), strict=True))
+        places[left] = [free.pop(key, -1) for key in spelling(wanted[left].tolist())]
     return places
 
 # %% ../../nbs/internals/core/names.ipynb #bb814b0d

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.inputs import Names, Shape
+from btclust.core.inputs import MODE_NAMES, Names, Shape
 from btclust.core.kernels import Ints
 from btclust.core.names import NAMES_IN_A_CELL, first_few, html_cell, html_table, places_of, printable
 from btclust.core.sets import Blocks, Sets, starts_of
@@ -130,8 +130,8 @@ class CountedResult(Result):
 
     @property
     def similarity(self) -> int:
-        """The number of right cells: n m l - error."""
-        return prod(self.shape) - self.error
+        """The number of right cells: n m l - error. It stops at 0, since new slices may have ones in further rows."""
+        return max(0, prod(self.shape) - self.error)
 
     def __repr__(self) -> str:
         ones = int(self.ones.sum())
@@ -232,6 +232,13 @@ def _places(result: Result, tensor: BoolTensor, axis: int) -> Ints | SamePlaces:
     known = result.names[axis]
     new = tensor.names[axis]
     places = places_of(known, new)
+    if tensor.mode_names[axis] in tensor._numbered:
+        was_shorter = len(known) < len(new) and (places == np.arange(len(known))).all()
+        if was_shorter or places.min() < 0:
+            raise ValueError(
+                f"{printable(tensor.mode_names[axis])} has no coordinates, so its {len(new):,} positions cannot be "
+                f"matched with the model's {len(known):,} names ({first_few(known, len(known))}): give it coordinates"
+            )
     if places.max() < 0:
         raise ValueError(
             f"the model has seen none of these names in {printable(result.mode_names[axis])}: it knows "
@@ -240,14 +247,27 @@ def _places(result: Result, tensor: BoolTensor, axis: int) -> Ints | SamePlaces:
     return places
 
 # %% ../../nbs/internals/core/results.ipynb #f7513c5e
+def _mode_order(result: Result, tensor: BoolTensor) -> tuple[int, int, int]:
+    """The axes of the tensor that hold the model's rows, columns and slices."""
+    by_position = order_for(axis_of(tensor, result.mode))
+    wanted: list[Any] = list(result.mode_names)
+    own = list(tensor.mode_names)
+    if set(wanted) != set(own):
+        if set(MODE_NAMES) in (set(wanted), set(own)):
+            return by_position
+        wanted, own = (["".join(name.casefold().split()) for name in names] for names in (wanted, own))
+        wanted = [
+            name if wanted.count(name) == own.count(name) == 1 and not name.isdigit() else None for name in wanted
+        ]
+    others = (axis for axis in by_position if own[axis] not in wanted)
+    rows, columns, slices = (next(others) if name is None else own.index(name) for name in wanted)
+    return rows, columns, slices
+
+# %% ../../nbs/internals/core/results.ipynb #ec5bbb37
 def aligned(result: Result, X_new: Any) -> tuple[BoolTensor, list[Ints | SamePlaces]]:
     """`X_new` with its slices last, and where each of the model's rows and columns stands in it (-1 if nowhere)."""
     tensor = binned_like(as_tensor(X_new), result.names, result.mode_names)
-    order = order_for(axis_of(tensor, result.mode))
-    if set(tensor.mode_names) == set(result.mode_names):
-        first, second, third = map(tensor.mode_names.index, result.mode_names)
-        order = first, second, third
-    tensor = transposed(tensor, order)
+    tensor = transposed(tensor, _mode_order(result, tensor))
     if not (result.names and tensor.names) and tensor.shape[:2] != result.shape[:2]:
         raise ValueError(f"without names, new slices must have shape {result.shape[:2]}, got {tensor.shape[:2]}")
     return tensor, [_places(result, tensor, axis) for axis in range(2)]

@@ -106,17 +106,6 @@ class Sets:
         return cls(starts_of(np.concatenate([part.sizes for part in parts])), *map(np.concatenate, values))
 
 # %% ../../nbs/internals/core/sets.ipynb #da95cdd5
-@leaf_kernel
-def _keep_entries(table: Ints, least: Ints, starts: Ints, items: Ints, counts: Ints) -> None:
-    end = np.uint64(0)
-    for p, bar in enumerate(least):
-        for item in range(table.shape[1]):
-            items[end] = item  # write first and decide after: no branch to guess wrong
-            counts[end] = table[p, item]
-            end += np.uint64(table[p, item] >= bar)
-        starts[p + 1] = end
-
-
 @dataclass(frozen=True, eq=False)
 class Counts(Sets):
     """Sets with a positive count for each item."""
@@ -130,21 +119,9 @@ class Counts(Sets):
     @staticmethod
     def from_dense(table: NDArray[Any], least: Ints | int = 1) -> "Counts":
         """The entries of each row of `table` that reach that row's `least`."""
-        table = np.ascontiguousarray(table, np.int64)
-        bars = np.zeros(len(table), np.int64) + least
-        starts = np.zeros(len(table) + 1, np.int64)
-        room = np.count_nonzero(table >= bars[:, None]) + 1
-        items = np.empty(room, np.int64)
-        counts = np.empty(room, np.int64)
-        _keep_entries(table, bars, starts, items, counts)
-        return Counts.trimmed(starts, items, counts)
-
-    @staticmethod
-    def trimmed(starts: Ints, items: Ints, counts: Ints) -> "Counts":
-        """From new arrays with room to spare, which is given back. Nothing may view them."""
-        items.resize(starts[-1], refcheck=False)
-        counts.resize(starts[-1], refcheck=False)
-        return Counts(starts, items, counts)
+        kept = table >= np.reshape(least, (-1, 1))
+        sets = Sets.from_masks(kept)
+        return Counts(sets.starts, sets.items, table[kept].astype(np.int64, copy=False))
 
     def dense(self, size: int) -> Ints:
         table = np.zeros((len(self), size), np.int64)

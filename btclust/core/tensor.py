@@ -7,6 +7,7 @@ __all__ = ['BoolTensor']
 
 # %% ../../nbs/internals/core/tensor.ipynb #8f5d7c16
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from html import escape
 from math import prod
 from typing import TYPE_CHECKING, Any
@@ -24,8 +25,8 @@ from btclust.core.inputs import (
     Shape,
     check_names,
     check_shape,
+    coordinates_of,
     dense_cells,
-    labelled_parts,
     library_of,
     sparse_coords,
 )
@@ -33,6 +34,7 @@ from btclust.core.kernels import Bools, Ints, group
 from btclust.core.layout import Layout, check_indices
 from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sets import Sets
+from btclust.core.sparse.indexes import joined
 from btclust.core.sparse.layout import Sparse
 from btclust.core.wide import PRESENT, VALUE, ModeNames, NamedOnes, WideTable, check_same_bins, wide_ones_like
 from btclust.paper.checks import as_array, check_integers, is_integer
@@ -56,13 +58,8 @@ def build_layout(chunks: Iterable[Ints], shape: Shape, name: str) -> Layout:
     if name == "bitset":
         return Bitset.from_chunks(chunks, shape)
     if name == "sparse":
-        return Sparse(_joined(chunks), shape)
+        return Sparse(chunks, shape)
     raise ValueError(f"layout must be 'bitset' or 'sparse', got {name!r}")
-
-
-def _joined(chunks: Iterable[Ints]) -> Ints:
-    parts = list(chunks)
-    return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, 3), np.int64), *parts])
 
 # %% ../../nbs/internals/core/tensor.ipynb #434a8528
 _CELLS_AT_ONCE = 2**22  # a few megabytes of bools
@@ -85,6 +82,7 @@ class BoolTensor:
     arrays with a name for each index. `layout` is how the ones are stored, and `source` says how they were read.
     """
 
+    _numbered: tuple[str, ...] = ()  # the modes whose names are only their positions
     _wide: WideTable | None = None  # the table that it was made of, if that was a wide one
     _detected: Mapping[str, Any] | None = None  # what `read` found out about its files, for a model to remember
 
@@ -109,7 +107,10 @@ class BoolTensor:
     ) -> "BoolTensor":
         """From a (ones, 3) array of indices counted from 0. Repeats merge. By default the shape just fits."""
         ones = as_array(coords, "the coordinates")
-        if ones.dtype != np.int32:  # the layouts take int32 as it is, which spares a copy of twice the size
+        if ones.dtype not in (
+            np.int32,
+            np.uint32,
+        ):  # the layouts take these as they are, which spares a copy of twice the size
             ones = check_integers(ones, "coordinates")
         ones = ones.reshape(0, 3) if ones.shape == (0,) else ones
         if ones.ndim != 2 or ones.shape[1] != 3:
@@ -124,16 +125,14 @@ class BoolTensor:
 
     @classmethod
     def from_dense(cls, array: Any, *, names: Any = None, mode_names: Sequence[str] | None = None) -> "BoolTensor":
-        """From an n x m x l array, in which anything but zero is a one. NaN is refused.
+        """From an n x m x l array, in which anything but zero is a one. NaN is refused; 1 and -1 get a warning.
 
         SciPy, PyData and pyttb sparse tensors, and a list of l sparse n x m matrices, are taken too, and stay sparse.
         An xarray `DataArray` brings its own names. A Dask array stays on its workers: see `from_dask`.
         A list of dense matrices is stacked as NumPy stacks it, along the first mode.
         """
         if hasattr(array, "dims") and hasattr(array, "indexes"):  # xarray's
-            array, own_names, dims = labelled_parts(array)
-            names = own_names if names is None else names
-            mode_names = dims if mode_names is None else mode_names
+            return _from_xarray(array, names, mode_names)
         if library_of(array) in BUILDERS and not hasattr(array, "columns"):
             return BUILDERS[library_of(array)](array, names=names, mode_names=mode_names)
         if (found := sparse_coords(array)) is not None:
@@ -179,7 +178,7 @@ class BoolTensor:
 
     def coords(self) -> Ints:
         """The (nnz, 3) indices of the ones, sorted by slice, row and column."""
-        return _joined(self._store.chunks())
+        return np.ascontiguousarray(joined(self._store.chunks(), (0, 3)))
 
     def to_dense(self) -> Bools:
         """The n x m x l array of bools. It takes a byte a cell."""
@@ -205,7 +204,10 @@ class BoolTensor:
             n, m, l = self.shape
             _check_room(8 * l * n * words_for(m), f"a bitset of shape {self.shape}")
         store = build_layout(self._store.chunks(), self.shape, layout)
-        return _derived(store, self.names, self.mode_names, self.source)
+        tensor = copy(self)
+        tensor._store = store
+        tensor.layout = layout
+        return tensor
 
     def take(self, indices: ArrayLike, mode: int | str = 2) -> "BoolTensor":
         """The tensor with only these distinct indices of `mode`, in the order given; or those of a Boolean mask."""
@@ -248,9 +250,23 @@ def _check_room(size: int, what: str) -> None:
         raise ValueError(f"{what} would take {size / 1e9:,.0f} GB, and {limit}: keep it sparse")
 
 
-def _derived(store: Layout, names: Any, mode_names: Sequence[str], source: Sequence[str] = ()) -> BoolTensor:
+def _derived(
+    X: BoolTensor, store: Layout, names: Any, mode_names: Sequence[str], source: Sequence[str] = ()
+) -> BoolTensor:
     tensor = BoolTensor(store, None, mode_names, source)
     tensor.names = names and tuple(names)
+    tensor._numbered = X._numbered
+    return tensor
+
+
+def _from_xarray(array: Any, names: Any, mode_names: Sequence[str] | None) -> BoolTensor:
+    known = coordinates_of(array)
+    mode_names = array.dims if mode_names is None else mode_names
+    if names is not None or not known:
+        return BoolTensor.from_dense(array.data, names=names, mode_names=mode_names)
+    names = [known.get(dim, range(side)) for dim, side in zip(array.dims, array.shape, strict=True)]
+    tensor = BoolTensor.from_dense(array.data, names=names, mode_names=mode_names)
+    tensor._numbered = tuple(mode for mode, dim in zip(tensor.mode_names, array.dims, strict=True) if dim not in known)
     return tensor
 
 
@@ -316,7 +332,7 @@ def transposed(X: BoolTensor, order: tuple[int, int, int]) -> BoolTensor:
     chunks = (chunk[:, order] for chunk in X._store.chunks())
     store = X._store.transposed(order) or build_layout(chunks, shape, X._layout_like(shape))
     names = X.names and [X.names[axis] for axis in order]
-    return _derived(store, names, [X.mode_names[axis] for axis in order], X.source)
+    return _derived(X, store, names, [X.mode_names[axis] for axis in order], X.source)
 
 # %% ../../nbs/internals/core/tensor.ipynb #b28f6779
 def taken(X: BoolTensor, indices: Ints, axis: int) -> BoolTensor:
@@ -331,8 +347,9 @@ def taken(X: BoolTensor, indices: Ints, axis: int) -> BoolTensor:
         return chunk
 
     store = build_layout(map(moved, X._store.chunks()), shape, X._layout_like(X.shape))
-    if X.names is None:
-        return _derived(store, None, X.mode_names)
-    names = list(X.names)
-    names[axis] = names[axis][indices] if places.sizes.max() == 1 else np.arange(len(indices))
-    return _derived(store, names, X.mode_names)
+    names = X.names and list(X.names)
+    if names:
+        names[axis] = names[axis][indices] if places.sizes.max() == 1 else np.arange(len(indices))
+    tensor = _derived(X, store, names, X.mode_names)
+    tensor._numbered = tuple(mode for mode in X._numbered if mode != X.mode_names[axis])  # its names now say which
+    return tensor

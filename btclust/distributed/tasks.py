@@ -14,24 +14,20 @@ from uuid import uuid4
 
 import cloudpickle
 import dask
-import numba
 import pyarrow as pa
 from dask.base import get_scheduler
 from dask.delayed import Delayed
 from dask.sizeof import sizeof
 
+from btclust.core.kernels import limit_threads, thread_limit
 from btclust.core.layout import Layout
 from btclust.core.sets import Sets
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #e936ab8f
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
     pa.default_memory_pool().release_unused()
-    threads = numba.get_num_threads()  # the setting belongs to the calling thread alone
-    numba.set_num_threads(1)
-    try:
+    with limit_threads(1):
         return function(*arguments)
-    finally:
-        numba.set_num_threads(threads)
 
 
 def task(function: Callable[..., Any], *arguments: Any) -> Delayed:
@@ -63,7 +59,7 @@ def client_of(scheduler: Any = None) -> Any:
 def thread_count() -> int:
     """How many tasks Dask can run at once."""
     client = client_of()
-    return numba.get_num_threads() if client is None else max(1, sum(client.nthreads().values()))
+    return thread_limit() if client is None else max(1, sum(client.nthreads().values()))
 
 # %% ../../nbs/internals/distributed/tasks.ipynb #5e96bf79
 _PIECE_BYTES = 2**21  # the scheduler handles a graph of this size in milliseconds

@@ -11,11 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from btclust.core.bitset.bits import Words, unpack, words_for
+from btclust.core.bitset.bits import Words, pack, unpack, words_for
 from btclust.core.bitset.popcount import LANES, load, popcount, spread, store, total
 from btclust.core.bitset.pruning import fill_ceilings
 from btclust.core.counting import Prices
-from btclust.core.kernels import Ints, batches, leaf_kernel, next_job, prefetch, share, subroutine, threads_for
+from btclust.core.kernels import (
+    Ints,
+    batches,
+    leaf_kernel,
+    next_job,
+    prefetch,
+    read_only,
+    share,
+    subroutine,
+    threads_for,
+)
 from btclust.core.layout import CHUNK, Layout, check_indices
 from btclust.core.sets import Counts, Sets
 
@@ -44,6 +54,9 @@ def _tally_rows(
         band = next_job(ticket)
 
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #7f3938e9
+_HELD_PLANES = 3  # the units, twos and fours, which `_add_rows` keeps in the processor's registers
+
+
 @subroutine
 def _ripple(planes: Words, level: int, carry: Any) -> None:
     for place in range(level * LANES, len(planes), LANES):
@@ -78,7 +91,7 @@ def _add_rows(planes: Words, words: Words, origin: int, following: int, offsets:
             four = carry
             continue
         fours, carry = _full_adder(fours, four, carry)
-        _ripple(planes, np.int64(3), carry)
+        _ripple(planes, np.int64(_HELD_PLANES), carry)
     store(planes, 0, ones)
     store(planes, LANES, twos)
     store(planes, 2 * LANES, fours)
@@ -93,7 +106,7 @@ _PLANES = 64 * LANES  # words enough for any count
 def _clear(room: Words, most: int) -> int:
     """Zero enough planes of `room` to count up to `most`. Returns their length in words."""
     depth = 0
-    while depth < 3 or most >> depth:
+    while depth < _HELD_PLANES or most >> depth:
         store(room, depth * LANES, spread(0))
         depth += 1
     return depth * LANES
@@ -223,8 +236,7 @@ def _gain(tiles: Words, b: Words, reach: int, reward: int, price: int, shared: I
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #b9855515
 @leaf_kernel
 def _best_rows(ticket: Ints, words: Words, slices: Ints, reward: int, charge: int, scratch: tuple, out: Ints) -> None:
-    by_row, offsets, ends, shared, room, tiles = scratch
-    zeros, order, sizes, reaches, ceilings, overlaps = by_row[0], by_row[1], by_row[2], by_row[3], by_row[4], by_row[5]
+    zeros, order, sizes, reaches, ceilings, overlaps, offsets, ends, shared, room, tiles = scratch
     n, width = len(offsets), len(ends) // 64
     job = next_job(ticket)
     while job < len(slices):
@@ -245,9 +257,8 @@ def _best_rows(ticket: Ints, words: Words, slices: Ints, reward: int, charge: in
                 summed = True
             if summed and (reward - charge) * overlaps[i] < bar:
                 continue
-            gain = _gain(
-                tiles, rows[i * width : (i + 1) * width], reaches[place], reward, charge * sizes[place], shared
-            )
+            b = rows[i * width : (i + 1) * width]
+            gain = _gain(tiles, b, reaches[place], reward, charge * sizes[place], shared)
             if gain >= bar:
                 best, best_gain = i, gain
         out[job] = best
@@ -258,8 +269,10 @@ def _row_scratch(n: int, width: int) -> tuple[Any, ...]:
     padded = n + 2 * LANES
     tiles = np.zeros(padded * width + LANES, np.uint64)
     tiles = tiles[-(tiles.ctypes.data // 8) % LANES :]  # start on a cache line
-    by_row, ends, shared = (np.empty(shape, np.int64) for shape in [(6, n), 64 * width + 2, padded])
-    return by_row, np.arange(n) * width, ends, shared, _room(), tiles
+    by_row = np.empty((6, n), np.int64)  # zeros, order, sizes, reaches, ceilings and overlaps
+    ends = np.empty(64 * width + 2, np.int64)
+    shared = np.empty(padded, np.int64)
+    return *by_row, np.arange(n) * width, ends, shared, _room(), tiles
 
 
 def _room() -> Words:
@@ -283,7 +296,7 @@ def _turn(ticket: Ints, words: Words, slices: Ints, out: Words) -> None:
 
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #2efe7f37
 @leaf_kernel
-def _survey(ticket: Ints, words: Words, n: int, width: int, spare: np.uint64, ones: Ints) -> None:
+def _count_slices(ticket: Ints, words: Words, n: int, width: int, spare: np.uint64, ones: Ints) -> None:
     job = next_job(ticket)
     while job < _JOBS:
         for t in range(job * len(ones) // _JOBS, (job + 1) * len(ones) // _JOBS):
@@ -295,25 +308,11 @@ def _survey(ticket: Ints, words: Words, n: int, width: int, spare: np.uint64, on
         job = next_job(ticket)
 
 
-@leaf_kernel
-def _set_bits(starts: Ints, items: Ints, out: Words) -> None:
-    for p in range(len(out)):
-        for j in items[starts[p] : starts[p + 1]]:
-            out[p, np.uint64(j >> 6)] |= np.uint64(1) << np.uint64(j & 63)
-
-
-def _packed(columns: Sets, width: int) -> Words:
-    words = np.zeros((len(columns), width), np.uint64)
-    _set_bits(columns.starts, columns.items, words)
-    return _frozen(words)
-
-
-def _frozen(words: Words) -> Words:
-    flat = words.ravel()
-    flat.flags.writeable = False
-    return flat
+def _packed(columns: Sets, m: int) -> Words:
+    return read_only(pack(columns.masks(m)).ravel())
 
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #c9e8e711
+_READING_ROWS = 8  # reading a tally's counters takes about as long as adding so many rows to them
 _WORK = 2**32  # the words that one batch reads, between two chances for Ctrl-C
 _ENTRIES = 2**22  # the counts, or turned words, that it holds
 
@@ -326,12 +325,11 @@ class Bitset(Layout):
     def __init__(self, words: Words, m: int) -> None:
         l, n, self.width = words.shape
         self.shape = n, m, l
-        self.words = words.view(np.ndarray)
-        self.words.flags.writeable = False
+        self.words = read_only(words)
         self.ones = np.empty(l, np.int64)
         spare = np.uint64(2**64 - 2 ** ((m - 1) % 64 + 1))
-        flat = _frozen(self.words)
-        share(lambda ticket: _survey(ticket, flat, n, self.width, spare, self.ones), words.size)
+        self._flat = read_only(words.ravel())
+        share(lambda ticket: _count_slices(ticket, self._flat, n, self.width, spare, self.ones), words.size)
         if len(stray := np.flatnonzero(self.ones < 0)):
             raise ValueError(f"slice {stray[0]} has bits set beyond its m = {m} columns")
 
@@ -352,13 +350,14 @@ class Bitset(Layout):
         step = max(1, CHUNK // m)
         for first in range(0, l * n, step):
             row, j = np.divmod(np.flatnonzero(unpack(rows[first : first + step], m)), m)
-            yield np.stack([(first + row) % n, j, (first + row) // n], axis=1)
+            t, i = np.divmod(first + row, n)
+            yield np.stack([i, j, t]).T
 
     def majorities(self, members: Sets, least: Ints) -> "Bitset":
         n, m, l = self.shape
         check_indices(members.items, l, "slice")
         out = np.empty((len(members), n * self.width), np.uint64)
-        arguments = _frozen(self.words), members.starts, members.items * out.shape[1], np.maximum(least, 1)
+        arguments = self._flat, members.starts, members.items * out.shape[1], np.maximum(least, 1)
         share(lambda ticket: _majorities(ticket, *arguments, _room(), out), len(members.items) * out.shape[1])
         return Bitset(out.reshape(len(members), n, self.width), m)
 
@@ -379,14 +378,14 @@ class Bitset(Layout):
             share(lambda ticket: _turn(ticket, self.words, slices, words), self.ones[slices].sum() + words.size)
         places = np.arange(len(slices)) if n > m else slices
         _, count, width = words.shape
-        flat = _frozen(words)
+        flat = read_only(words.ravel())
         steps = len(slices) * count * (count * width // LANES + 10 * width)  # pruned scoring, and the sort
         share(lambda ticket: _best_rows(ticket, flat, places, *prices, _row_scratch(count, width), out), steps)
 
     def _tally(self, axis: int, first: Sets, second: Sets, least: Ints) -> Counts:
         n, m, l = self.shape
         visits = np.full(len(least), l if axis == 2 else second.sizes)
-        words_read = visits * (n if axis == 0 else first.sizes + 8) * max(self.width, LANES)
+        words_read = visits * (n if axis == 0 else first.sizes + _READING_ROWS) * max(self.width, LANES)
         entries = self.shape[axis] + m // 8 + first.sizes + second.sizes
         table_of = (self._along_rows, self._along_columns, self._along_slices)[axis]
         parts = []
@@ -399,7 +398,7 @@ class Bitset(Layout):
     def _along_rows(self, columns: Sets, slices: Sets, steps: int) -> Ints:
         out = np.zeros((len(columns), self.shape[0]), np.int64)
         visits = np.argsort(slices.items)
-        arguments = _frozen(self.words), _packed(columns, self.width), slices.owners[visits], slices.items[visits]
+        arguments = self._flat, _packed(columns, self.shape[1]), slices.owners[visits], slices.items[visits]
         bands = threads_for(steps)
         share(lambda ticket: _tally_rows(ticket, bands, *arguments, out), steps)
         return out
@@ -407,7 +406,7 @@ class Bitset(Layout):
     def _along_columns(self, rows: Sets, slices: Sets, steps: int) -> Ints:
         n = self.shape[0]
         out = np.zeros((len(rows), 64 * self.width), np.int64)  # the spare columns stay zero
-        arguments = _frozen(self.words), n, (rows.starts, rows.items * self.width), (slices.starts, slices.items)
+        arguments = self._flat, n, (rows.starts, rows.items * self.width), (slices.starts, slices.items)
         share(lambda ticket: _tally_columns(ticket, *arguments, _room(), out), steps)
         return out
 
@@ -418,7 +417,7 @@ class Bitset(Layout):
         blocks = Sets.of(sharing.values())
         distinct = rows.take(blocks.items[blocks.starts[:-1]])
         kinds = distinct.starts, distinct.items * self.width, blocks.starts, blocks.items
-        arguments = _frozen(self.words), self.words.shape, kinds, _packed(columns, self.width)
+        arguments = self._flat, self.words.shape, kinds, _packed(columns, self.shape[1])
         out = np.zeros((len(rows), self.shape[2]), np.int64)
         share(lambda ticket: _tally_slices(ticket, *arguments, _room(), out.ravel()), steps)
         return out

@@ -12,7 +12,7 @@ import numpy as np
 
 from btclust.core.counting import Prices
 from btclust.core.kernels import Ints, group, leaf_kernel
-from btclust.core.sparse.indexes import Coordinates, dealt
+from btclust.core.sparse.indexes import Coordinates, sorted_by
 from btclust.core.sparse.walks import gain_of
 
 # %% ../../../nbs/internals/core/sparse/hubs.ipynb #20633922
@@ -71,11 +71,11 @@ def _fill_ceilings(starts: Ints, held: Coordinates, column_starts: Ints, prices:
         out[row] = gain_of(room[: len(columns)], reward, charge)
 
 
-def _in_order(rows: Ints, homes: Ints, starts: Ints, columns: Coordinates) -> Ints:
+def _in_order(rows: Ints, slice_of: Ints, starts: Ints, columns: Coordinates) -> Ints:
     """The rows, sorted by their slices and then by their first columns."""
     entries = starts[rows] + np.arange(_SORTED_COLUMNS)[::-1, None]
     keys = columns[np.minimum(entries, starts[rows + 1] - 1)]
-    return rows[np.lexsort((*keys, homes[rows]))]
+    return rows[np.lexsort((*keys, slice_of[rows]))]
 
 # %% ../../../nbs/internals/core/sparse/hubs.ipynb #73670e17
 _OLD, _NEW = 1, 2  # the states of a column: in the last candidate, in this one, or the sum for both
@@ -83,14 +83,14 @@ _OLD, _NEW = 1, 2  # the states of a column: in the last candidate, in this one,
 
 @leaf_kernel
 def _score(rows: tuple, columns: tuple, candidates: Ints, reward: int, charge: int, scratch: tuple, out: tuple) -> None:
-    row_starts, held, names, homes, ceilings = rows
+    row_starts, held, names, slice_of, ceilings = rows
     column_starts, holders = columns
     state, shared, sharing = scratch
     best, best_gain = out
     old = held[:0]
     for candidate in candidates:
-        home = homes[candidate]
-        bar = best_gain[home] + (names[candidate] > best[home])  # among equals the first row wins
+        t = slice_of[candidate]
+        bar = best_gain[t] + (names[candidate] > best[t])  # among equals the first row wins
         if ceilings[candidate] < bar:
             continue
         new = held[row_starts[candidate] : row_starts[candidate + 1]]
@@ -111,25 +111,25 @@ def _score(rows: tuple, columns: tuple, candidates: Ints, reward: int, charge: i
         old = new
         gain = gain_of(sharing[: len(new)], reward, charge)
         if gain >= bar:
-            best[home] = names[candidate]
-            best_gain[home] = gain
+            best[t] = names[candidate]
+            best_gain[t] = gain
 
 # %% ../../../nbs/internals/core/sparse/hubs.ipynb #6f862c09
 def best_rows(starts: Ints, i: Coordinates, j: Coordinates, side: int, slices: Ints, prices: Prices) -> Ints:
     """The best row of each of these slices, none of them empty, in an index whose coordinates are below `side`."""
     row_of, names, sizes, bounds = _numbered(i, side, starts, slices)
     column_of, width = _ranked(_numbered(j, side, starts, slices))
-    column_starts, holders = dealt(column_of, width, row_of)
-    row_starts, held = dealt(holders, len(names), runs=column_starts)
-    homes = np.repeat(np.arange(len(slices)), np.diff(bounds))
+    column_starts, holders = sorted_by(column_of, width, row_of)
+    row_starts, held = sorted_by(holders, len(names), runs=column_starts)
+    slice_of = np.repeat(np.arange(len(slices)), np.diff(bounds))
 
     longest = np.maximum.reduceat(sizes, bounds[:-1])
     ceilings = np.empty(len(names), np.int64)
     _fill_ceilings(row_starts, held, column_starts, tuple(prices), np.empty(longest.max(), np.int64), ceilings)
     floors = (prices.reward - prices.charge) * longest
-    candidates = _in_order(np.flatnonzero(ceilings >= floors[homes]), homes, row_starts, held)
+    candidates = _in_order(np.flatnonzero(ceilings >= floors[slice_of]), slice_of, row_starts, held)
 
-    rows = row_starts, held, names, homes, ceilings
+    rows = row_starts, held, names, slice_of, ceilings
     scratch = np.zeros(width, np.uint8), np.zeros(len(names), np.uint32), np.zeros(longest.max(), np.int64)
     best, best_gain = np.zeros((2, len(slices)), np.int64)
     _score(rows, (column_starts, holders), candidates, *prices, scratch, (best, best_gain))

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../../nbs/internals/core/sparse/layout.ipynb #4c6e5760
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from btclust.core.counting import Prices
-from btclust.core.kernels import Ints, batches, in_threads, leaf_kernel, next_job, share, subroutine
+from btclust.core.kernels import Ints, batches, in_threads, leaf_kernel, next_job, read_only, share, subroutine
 from btclust.core.layout import CHUNK, OTHER_MODES, Layout
-from btclust.core.sets import Counts, Sets
+from btclust.core.sets import Counts, Sets, copy_runs, starts_of
 from btclust.core.sparse.hubs import best_rows
-from btclust.core.sparse.indexes import Coordinates, by_slice, dealt
+from btclust.core.sparse.indexes import Coordinates, by_slice, sorted_by
 from btclust.core.sparse.walks import walk
 
 # %% ../../../nbs/internals/core/sparse/layout.ipynb #845ae5a6
@@ -29,26 +29,27 @@ _ROOM_COST = 16  # what the room for one count weighs in a batch, which bounds i
 
 
 @subroutine
-def _walk_length(sets: tuple, p: int, index_starts: Ints) -> int:
-    starts, items = sets
+def _walk_length(members: Ints, index_starts: Ints) -> int:
     length = 0
-    for item in items[starts[p] : starts[p + 1]]:
+    for item in members:
         length += index_starts[np.uint64(item + 1)] - index_starts[np.uint64(item)]
     return length
 
 
 @leaf_kernel
-def _plan(
-    first: tuple, second: tuple, starts: tuple, least: Ints, size: int, begin: int, budget: int, plan: Ints
-) -> tuple:
+def _plan(first: tuple, second: tuple, least: Ints, size: int, begin: int, budget: int, plan: Ints) -> tuple:
     """Plan the pairs from `begin` on. Returns where it stopped, and the steps of the longest walk and of each way."""
+    first_starts, first_items, first_index = first
+    second_starts, second_items, second_index = second
     plan[_ORIGIN, begin] = by_first = by_second = longest = first_steps = second_steps = 0
     p = begin
     while p < len(least) and first_steps + second_steps + _ROOM_COST * plan[_ORIGIN, p] < budget:
-        if p == begin or len(first[0]) > 2:  # a single set serves all the pairs, and is measured once
-            by_first = _walk_length(first, min(p, len(first[0]) - 2), starts[0])
-        if p == begin or len(second[0]) > 2:
-            by_second = _walk_length(second, min(p, len(second[0]) - 2), starts[1])
+        if p == begin or len(first_starts) > 2:
+            q = min(p, len(first_starts) - 2)  # set p, or the only set
+            by_first = _walk_length(first_items[first_starts[q] : first_starts[q + 1]], first_index)
+        if p == begin or len(second_starts) > 2:
+            q = min(p, len(second_starts) - 2)
+            by_second = _walk_length(second_items[second_starts[q] : second_starts[q + 1]], second_index)
         length = min(by_first, by_second)
         if length < least[p]:
             plan[_WAY, p] = _SKIP
@@ -69,7 +70,7 @@ _JOBS = 64  # for each batch: enough to keep the threads evenly loaded
 
 @leaf_kernel
 def _walk_all(ticket: Ints, way: int, route: tuple, batch: tuple, scratch: tuple, found: Coordinates) -> None:
-    walked_starts, walked, marked_starts, marked, starts, tested, counted = route
+    walked_starts, walked, starts, marked_starts, marked, tested, counted = route
     begin, stop, least, plan, items, counts = batch
     marks, counters = scratch
     grain = (stop - begin) // _JOBS + 1
@@ -104,16 +105,12 @@ def _mark(marks: NDArray[np.uint8], items: Ints, value: np.uint8) -> None:
         marks[np.uint64(item)] = value
 
 # %% ../../../nbs/internals/core/sparse/layout.ipynb #40f56e96
-@leaf_kernel
-def _close_gaps(plan: Ints, begin: int, items: Ints, counts: Ints, starts: Ints) -> None:
-    end = starts[0] = 0
-    for p in range(len(starts) - 1):
-        origin = plan[_ORIGIN, begin + p]
-        for entry in range(np.uint64(origin), np.uint64(origin + plan[_LENGTH, begin + p])):
-            items[np.uint64(end)] = items[entry]
-            counts[np.uint64(end)] = counts[entry]
-            end += 1
-        starts[p + 1] = end
+def _without_gaps(plan: Ints, items: Ints, counts: Ints) -> Counts:
+    starts = starts_of(plan[_LENGTH])
+    for values in (items, counts):
+        copy_runs(values, plan[_ORIGIN], starts, values)
+        values.resize(starts[-1], refcheck=False)
+    return Counts(starts, items, counts)
 
 
 def _arrays(sets: Sets) -> tuple[Ints, Ints]:
@@ -128,24 +125,33 @@ class _Index(NamedTuple):
     others: dict[int, Coordinates]  # their coordinates on each other mode
 
 
+def _read_only_index(starts: Ints, others: dict[int, Coordinates]) -> _Index:
+    return _Index(read_only(starts), {mode: read_only(values) for mode, values in others.items()})
+
+
 _STEP = 3  # nanoseconds for each one walked, roughly
 _ONES_AT_ONCE = 2**15  # of slices whose best lines are sought together: their arrays stay in the cache
 _ONES_IN_TURN = 2**21  # of those slices, between two chances for Ctrl-C
 
 
 class Sparse(Layout):
-    """The coordinates of the ones, indexed by each mode. `coords` must lie within `shape`; repeats merge."""
+    """The coordinates of the ones, indexed by each mode. Those in `chunks` must lie within `shape`; repeats merge."""
 
     name = "sparse"
 
-    def __init__(self, coords: Ints, shape: tuple[int, int, int]) -> None:
-        starts, rows, columns = by_slice(coords, shape)
+    def __init__(self, chunks: Iterable[Ints], shape: tuple[int, int, int]) -> None:
+        starts, rows, columns = by_slice(chunks, shape)
         self.shape = shape
         self.ones = np.diff(starts)
-        self._indexes = {2: _Index(starts, {0: rows, 1: columns})}
+        self._indexes = {2: _read_only_index(starts, {0: rows, 1: columns})}
 
     def __getstate__(self) -> dict[str, Any]:
         return {"shape": self.shape, "ones": self.ones, "_indexes": dict(self._indexes)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.shape = state["shape"]
+        self.ones = np.array(state["ones"])
+        self._indexes = {mode: _read_only_index(*index) for mode, index in state["_indexes"].items()}
 
     @cached_property
     def _idle_scratch(self) -> list[tuple[NDArray[np.uint8], Ints]]:
@@ -159,9 +165,10 @@ class Sparse(Layout):
     def _index(self, mode: int) -> _Index:
         if mode not in self._indexes:
             runs, others = self._indexes[2]
-            deal = partial(dealt, others[mode], self.shape[mode])
-            (starts, across), (_, slices) = in_threads([partial(deal, others[1 - mode]), partial(deal, runs=runs)])
-            self._indexes[mode] = _Index(starts, {1 - mode: across, 2: slices})
+            sort = partial(sorted_by, others[mode], self.shape[mode])
+            jobs = partial(sort, others[1 - mode]), partial(sort, runs=runs)
+            (starts, across), (_, slices) = in_threads(jobs, len(jobs) * _STEP * len(others[mode]))
+            self._indexes[mode] = _read_only_index(starts, {1 - mode: across, 2: slices})
         return self._indexes[mode]
 
     def chunks(self) -> Iterator[Ints]:
@@ -169,7 +176,7 @@ class Sparse(Layout):
         for part in batches(self.ones, CHUNK):
             ones = slice(starts[part.start], starts[part.stop])
             slices = np.repeat(np.arange(part.start, part.stop), self.ones[part])
-            yield np.stack([others[0][ones], others[1][ones], slices], axis=1)
+            yield np.stack([others[0][ones], others[1][ones], slices]).T  # copies each mode in one run
 
     def _line_ones(self, axis: int) -> Counts:
         if self._narrowed:
@@ -200,27 +207,24 @@ class Sparse(Layout):
         if self._narrowed:
             return self._narrowed.tally(axis, first, second, least)
         one, other = OTHER_MODES[axis]
-        sets = _arrays(first), _arrays(second)
         by_one, by_other = self._index(one), self._index(other)
-        index_starts = by_one.starts, by_other.starts
-        routes = (
-            (*sets[0], *sets[1], by_one.starts, by_one.others[other], by_one.others[axis]),
-            (*sets[1], *sets[0], by_other.starts, by_other.others[one], by_other.others[axis]),
-        )
+        walks = (*_arrays(first), by_one.starts), (*_arrays(second), by_other.starts)
+        routes = {
+            _WALK_FIRST: (*walks[_WALK_FIRST], *_arrays(second), by_one.others[other], by_one.others[axis]),
+            _WALK_SECOND: (*walks[_WALK_SECOND], *_arrays(first), by_other.others[one], by_other.others[axis]),
+        }
         plan = np.zeros((3, len(least) + 1), np.int64)
         parts = []
         begin = 0
         while begin < len(least):
-            stop, longest, steps = _plan(*sets, index_starts, least, self.shape[axis], begin, _BATCH, plan)
+            stop, longest, steps = _plan(*walks, least, self.shape[axis], begin, _BATCH, plan)
             items = np.empty(plan[_ORIGIN, stop], np.int64)
             counts = np.empty(len(items), np.int64)
             batch = begin, stop, least, plan, items, counts
-            for way in (_WALK_FIRST, _WALK_SECOND):
+            for way, route in routes.items():
                 if steps[way]:
-                    share(partial(self._walk, way, routes[way], batch, longest), _STEP * steps[way])
-            starts = np.empty(stop - begin + 1, np.int64)
-            _close_gaps(plan, begin, items, counts, starts)
-            parts.append(Counts.trimmed(starts, items, counts))
+                    share(partial(self._walk, way, route, batch, longest), _STEP * steps[way])
+            parts.append(_without_gaps(plan[:, begin:stop], items, counts))
             begin = stop
         return Counts.join(parts)
 
@@ -247,7 +251,7 @@ class _Narrowed:
         for axis in range(2):
             used, coords[:, axis] = np.unique(coords[:, axis], return_inverse=True)
             self.used.append(np.append(used, wide.shape[axis]))
-        self.store = Sparse(coords, (len(self.used[0]), len(self.used[1]), wide.shape[2]))
+        self.store = Sparse([coords], (len(self.used[0]), len(self.used[1]), wide.shape[2]))
 
     def narrowed(self, mode: int, sets: Sets) -> Sets:
         if mode == 2:
