@@ -32,6 +32,9 @@ _HOMES = {
     "cluster": "methods.selection.selection",
     "select": "methods.selection.selection",
     "write_folder": "views.folder",
+    "report": "views.report.page",
+    "plot_bars": "views.plots",
+    "plot_dendrogram": "views.plots",
     "plot_cluster": "views.plots",
     "plot_factors": "views.plots",
     "plot_mdl": "views.plots",
@@ -63,6 +66,9 @@ if TYPE_CHECKING:
     from btclust.methods.selection.selection import cluster as cluster
     from btclust.methods.selection.selection import select as select
     from btclust.views.folder import write_folder as write_folder
+    from btclust.views.report.page import report as report
+    from btclust.views.plots import plot_bars as plot_bars
+    from btclust.views.plots import plot_dendrogram as plot_dendrogram
     from btclust.views.plots import plot_cluster as plot_cluster
     from btclust.views.plots import plot_factors as plot_factors
     from btclust.views.plots import plot_mdl as plot_mdl

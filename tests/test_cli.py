@@ -257,11 +257,12 @@ def test_a_long_run_gives_signs_of_life_in_a_log(run, monkeypatch):
     assert "Still fitting" in err and "Still" not in out
 
 
-def test_the_demo_shows_both_methods_and_writes_the_first(run):
-    first, second = run("demo -k 3 --out out").out.split("=== 2.")
-    assert "precision" in first and "lift" in second and "airline" in second
-    assert isinstance(btclust.load("out/model.npz"), btclust.Clustering)
-    assert "precision" not in run("demo -k 3 --method mixture").out
+def test_the_demo_shows_and_writes_the_mixture_and_says_what_the_data_is(run):
+    out = run("demo -k 3 --out out").out
+    assert "stability" in out and "airline" in out and "precision" not in out
+    assert isinstance(btclust.load("out/model.npz"), btclust.Mixture)
+    assert "aircraft that left New York" in Path("out/report.html").read_text("utf-8")
+    assert all("precision" in run(f"demo -k 3 {flag}").out for flag in ("--method search", "--weight 2", "--rank 1"))
 
 
 def test_the_demo_counts_its_errors_right(run):

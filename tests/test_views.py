@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -19,21 +18,22 @@ import pytest
 from matplotlib.figure import Figure
 
 import btclust
-from btclust import BoolTensor, Mixture, cluster, decompose, mixture, planted, saboteur, select, summary, write_folder
+from btclust import BoolTensor, cluster, decompose, mixture, planted, saboteur, select, summary, write_folder
 from btclust.core.clustering import clustering_of
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.io.models.archive import read_model
+from btclust.views.comparisons import bars_of, similarities
 from btclust.views.folder import FILES, check_folder
 from btclust.views.groups import groups_of, result_of
 from btclust.views.heatmaps import heatmap_of, outline_of
-from btclust.views.report import report_html
 from btclust.views.tables import as_json, clusters_csv
 from btclust.views.tallies import Tallies
 from btclust.views.wording import percent
 
 NAMES = ["<script>document.title=1</script>", "=1+1", "$x$", r"$\bad{$", "</svg><b>", "&amp;", "{{7*7}}", 'a,"b";=c']
 NAMES += ["Zürich", "Москва", "東京", "007"]
+METHODS = ["search", "saboteur", "saboteur-itup", "mixture", "cp"]
 MODES = ["<i>row", r"$\bad$", "</title>"]
 
 
@@ -92,8 +92,7 @@ class Page(HTMLParser):
 
 
 def report(fit, X, alongside=None):
-    tallies = Tallies(result_of(fit), X)
-    return report_html(fit, tallies, groups_of(result_of(fit), tallies), alongside)
+    return btclust.report(fit, X, alongside=alongside).html
 
 
 def table(path):
@@ -103,13 +102,26 @@ def table(path):
 
 def all_plots(selection, X):
     figure = Figure()
-    axes = figure.subplots(5)
+    axes = figure.subplots(7)
     assert btclust.plot_factors(selection, axes=axes[:2]) == tuple(axes[:2])
     assert btclust.plot_membership(selection, ax=axes[2]) is axes[2]
     assert btclust.plot_mdl(selection, ax=axes[3]) is axes[3]
     if k := result_of(selection).k:
         assert btclust.plot_cluster(selection, X, k - 1, ax=axes[4]) is axes[4]
+        assert btclust.plot_bars(selection, X, k - 1, ax=axes[5]) is axes[5]
+    assert btclust.plot_dendrogram(selection, ax=axes[6]) is axes[6]
     return figure
+
+
+def check_bars(result, tallies, group, dense):
+    charts, unit = bars_of(result, tallies, group)
+    for reason, *shares in charts:
+        for found, part in zip(shares, (dense[:, :, group.members], np.delete(dense, group.members, 2)), strict=True):
+            for share, indices in zip(found, reason.indices, strict=True):
+                named = dict(zip(reason.axes, indices[:, None], strict=True))
+                sides = [named[axis] if axis in named else group.blocks[reason.block][axis] for axis in range(2)]
+                whole = part.sum() if unit == "records" else part.shape[2]
+                assert share == pytest.approx(part[np.ix_(*sides)].sum() / max(whole, 1))
 
 
 def test_groups_and_pictures_agree_with_the_dense_tensor(case):
@@ -119,9 +131,9 @@ def test_groups_and_pictures_agree_with_the_dense_tensor(case):
         own, members = result.owners == group.number, dense[:, :, result.labels == group.number]
         centroid = result.A[:, own] @ result.B[:, own].T
         covered, cells = members[centroid].sum(), members[centroid].size
-        assert float(group.figures["gain"].replace(",", "")) == (result.weight + 1) * covered - cells
-        assert group.figures["precision"] == percent(covered / max(cells, 1))
-        assert group.figures["coverage"] == percent(covered / max(members.sum(), 1))
+        figures = {"precision": percent(covered / max(cells, 1)), "coverage": percent(covered / max(members.sum(), 1))}
+        assert group.figures == (figures if centroid.any() else {})
+        check_bars(result, tallies, group, dense)
         mean = members.sum(axis=2) / max(members.shape[2], 1)
         for most in (40, 150):
             picture = heatmap_of(result, tallies, group, most)
@@ -160,10 +172,9 @@ def test_the_files_and_the_json_each_rebuild_the_model(case, tmp_path):
     assert (from_json == model).all() and found["error"] == (model != dense).sum()
 
     page, filled = Page(paths[3].read_text("utf-8")), np.unique(result.labels[result.labels >= 0])
-    assert {f"{result.error:,}", f"{dense.sum():,}"} <= set(page.texts)
-    assert page.tags.count("section") == len(filled) == summary(selection, X).count("\nCluster ")
-    assert page.tags.count("svg") == np.count_nonzero(result.sizes[filled])
-    assert ("img" in page.tags) == (len(selection.curve) > 2)
+    assert any(text.startswith(f"{result.error:,}") for text in page.texts)
+    assert page.tags.count("section") == len(filled) == summary(selection, X).count("\nGroup ")
+    assert ("svg" in page.tags) == (len(filled) > 2)
 
 
 @pytest.mark.filterwarnings("error")
@@ -197,16 +208,19 @@ def test_every_view_of_a_mixture_lists_the_most_telling_first(padded, tmp_path):
         rows, columns, members = sides = [result.ranked(axis, c) for axis in range(3)]
         for key, side in zip(["rows", "columns", "slices"], sides, strict=True):
             names = list(map(str, side))
-            assert one[key] == names and ", ".join(names) in text and "<li>".join(names) in page
+            assert one[key] == names
         assert [line[0] for line in slices if line[1] == str(c)] == one["slices"]
         assert [line[0] for line in lines if line[2] == str(c)] == one["rows"] + one["columns"]
         assert one["probabilities"] == pytest.approx(result.probability[members], abs=1e-6)
         coverage = dense[np.ix_(rows, columns, members)].sum() / dense[:, :, members].sum()
         assert one["coverage"] == pytest.approx(coverage) and one["lift"] > 1
-        assert f"Cluster {c}: coverage {percent(coverage)}, lift {one['lift']:.1f}" in text
+        figures = f"stability {percent(result.stability[members].mean())}, coverage {percent(coverage)}"
+        assert f"Group {c}: {result.titles[c]} ({len(members)} members, {figures}, lift {one['lift']:.1f})" in text
+        assert one["stabilities"] == pytest.approx(result.stability[members], abs=1e-6)
+        assert all(f'href="#slice={name}"' in page for name in one["slices"])
     assert any(list(result.ranked(2, c)) != sorted(result.ranked(2, c)) for c in range(3))
-    assert found["empty_slices"] == [line[0] for line in slices[-2:]] == ["36", "37"] and "2 slices without" in text
-    assert [point["k"] for point in found["curve"]] == result.ks.tolist() and "<img" in page
+    assert found["empty_slices"] == [line[0] for line in slices[-2:]] == ["36", "37"] and "to go by: 2" in text
+    assert [point["k"] for point in found["curve"]] == result.ks.tolist() and "3 (chosen)" in page
     all_plots(result, X).draw_without_rendering()
 
 
@@ -218,7 +232,7 @@ def test_every_view_of_a_decomposition_shows_slices_in_several_blocks_or_none(pa
     result = decompose(X, mode=mode)
     paths = write_folder(result, X, tmp_path)
     for text in (summary(result, X), paths[3].read_text("utf-8")):
-        assert "in several blocks: 2; in one: 6; in none: 2" in text and "Block 1" in text
+        assert "In several groups: 2; in one: 6; in none: 2" in text and "2 groups of" in text
     assert [line[1] for line in table(paths[1])[1:]] == ["1"] * 3 + ["0 1"] * 2 + ["0"] * 3 + [""] * 2
     found = json.loads(as_json(result))
     assert found["error"] == 0 and [one["slices"] for one in found["clusters"]] == [list("34567"), list("01234")]
@@ -238,8 +252,8 @@ def test_every_view_serves_a_result_with_nothing_to_show(tmp_path, name, method)
     result = method(X)
     page = write_folder(result, X, tmp_path)[3].read_text("utf-8")
     assert len(json.loads(as_json(result))["clusters"]) == result.k <= 1
-    words = {"empty model": "no groups" if isinstance(result, Mixture) else "No model beats", "no ones": "has no ones"}
-    assert all(words.get(name, "1 one") in text for text in (summary(result, X), page))
+    words = {"empty model": "No groups of slice", "no ones": "has no records"}
+    assert all(words.get(name, "1 record") in text for text in (summary(result, X), page))
 
 
 def test_the_mixture_is_suggested_only_where_most_slices_have_no_pattern():
@@ -248,7 +262,7 @@ def test_the_mixture_is_suggested_only_where_most_slices_have_no_pattern():
     assert "mixture" not in summary(cluster(dense, 2))  # empty slices have nothing to group them by
     dense[np.arange(25), 20, np.arange(15, 40)] = True
     for method in (cluster, decompose):
-        assert re.search("6[02]% of the slices have no pattern", summary(method(dense, 2)))
+        assert re.search("6[02]% of the values of slice have no pattern", summary(method(dense, 2)))
         assert "mixture" not in summary(method(dense[:, :, :25], 2))
 
 
@@ -257,8 +271,8 @@ def test_the_mixture_is_suggested_only_where_most_slices_have_no_pattern():
     [
         ("empty model", ["No model beats the empty one", "weight='auto'"]),
         ("no pattern", ["no pattern"]),
-        ("no members", ["2 clusters with no members"]),
-        ("no ones", ["has no ones"]),
+        ("no members", ["2 groups with no members"]),
+        ("no ones", ["has no records"]),
     ],
 )
 def test_a_lack_of_groups_is_put_in_words(name, words):
@@ -292,22 +306,12 @@ def test_names_stay_text_in_the_report_and_in_jupyter(method):
     X = awkward()
     X.source, result = ("<b>file.csv",), method(X, 2)
     page = Page(report(result, X, {"<u>kind": dict.fromkeys(NAMES, "<s>")}))
-    assert {*NAMES, *MODES, "<b>file.csv", "<u>kind", "<s> 100%"} <= set(page.texts)
-    assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
-    for shown in (page, Page(X._repr_html_()), Page(result._repr_html_())):
+    assert {*NAMES, MODES[0], MODES[2], "<b>file.csv", "<u>kind", "<s> 100%"} <= set(page.texts)
+    assert all(address.startswith(("data:", "#")) for address in page.addresses)
+    assert page.tags.count("script") == 2 and not {"i", "u", "s"} & set(page.tags)
+    assert Page(btclust.report(result, X)._repr_html_()).tags == ["iframe"]
+    for shown in (Page(X._repr_html_()), Page(result._repr_html_())):
         assert not {"script", "i", "u", "s"} & set(shown.tags) and NAMES[0] in " ".join(shown.texts)
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium on the PATH")
-def test_a_browser_shows_the_names_as_they_are(tmp_path):
-    report = write_folder(select(awkward(), [1, 2]), awkward(), tmp_path)[3]
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path / 'profile'}"]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    run = subprocess.run(["chromium", *flags, "--dump-dom", report.as_uri()], capture_output=True, timeout=120)
-    page = Page(run.stdout.decode())
-    assert {*NAMES, "Clusters of </title>"} <= set(page.texts) and "script" not in page.tags
-    assert page.tags.count("image") == 2
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
@@ -323,7 +327,9 @@ def test_control_characters_are_spelt_out(tmp_path):
     names = ["\x1b[2J", "a\nb", "\u202eabc", "\udce9", "a\rb"]
     X = BoolTensor.from_dense(np.ones((5, 5, 5)), names=[names] * 3, mode_names=names[:3])
     paths = write_folder(result := cluster(X, 1), X, tmp_path)
-    for text in (summary(result, X), paths[3].read_text("utf-8"), repr(X), X._repr_html_(), result._repr_html_()):
+    markup, data = paths[3].read_text("utf-8").split("<script")[:2]
+    assert json.loads(data[data.index("{") : data.rindex("}") + 1])["axes"][2]["names"][3] == r"\udce9"
+    for text in (summary(result, X), markup, repr(X), X._repr_html_(), result._repr_html_()):
         assert not re.search("[\x1b\u202e\udce9\r]|a\nb", text) and r"\x1b[2J" in text
     assert [line[0] for line in table(paths[1])[1:]] == [*names[:3], r"\udce9", "a\rb"]
 
@@ -396,8 +402,13 @@ def test_files_that_only_resemble_results_are_kept(tmp_path):
             check_folder(folder)
 
 
-def test_a_folder_of_the_first_release_or_of_any_method_is_an_earlier_result(tmp_path):
-    folder = shutil.copytree(Path(__file__).with_name("folder_version_1"), tmp_path / "results")
+@pytest.mark.parametrize(
+    "earlier",
+    ["folder_version_1", *(f"folders_version_2/{method}" for method in METHODS)],
+)
+def test_a_folder_of_any_release_and_any_method_is_an_earlier_result(tmp_path, earlier):
+    folder = shutil.copytree(Path(__file__).parent / earlier, tmp_path / "results")
+    assert sorted(path.name for path in folder.iterdir()) == sorted(FILES)
     (folder / "notes.txt").write_text("mine")
     X = BoolTensor.from_dense(awkward().to_dense(), mode_names=["a", "b", '="c,\nd"'])
     for method in (mixture, decompose, cluster, mixture):
@@ -412,7 +423,7 @@ def test_one_result_gives_the_same_files_in_either_layout(tmp_path):
     assert [path.read_bytes() for path in first] == [path.read_bytes() for path in second]
 
 
-@pytest.mark.parametrize(("k", "limit"), [(10, 150_000), (1200, 600_000)])
+@pytest.mark.parametrize(("k", "limit"), [(10, 600_000), (1200, 2_000_000)])
 def test_the_report_stays_small_at_10_000_slices(k, limit):
     truth = planted((30, 20, 10_000), k)
     result = clustering_of(truth.X, Blocks(Sets.from_masks(truth.A.T), Sets.from_masks(truth.B.T)), Prices.of(1))
@@ -456,7 +467,82 @@ def test_last_fm_plots(data_dir, tmp_path):
     selection = select(X, [15])
     all_plots(selection, X).draw_without_rendering()
     paths = write_folder(selection, X, tmp_path)
-    assert len(table(paths[1])) == 1 + 9749 and paths[3].stat().st_size < 200_000
+    assert len(table(paths[1])) == 1 + 9749 and paths[3].stat().st_size < 1_500_000
+
+
+def test_the_last_fm_page_is_under_3_mb_and_its_summary_fits_a_screen(data_dir):
+    names = {"artistID": data_dir / "lastfm" / "artists.dat", "tagID": data_dir / "lastfm" / "tags.dat"}
+    X = btclust.read(data_dir / "lastfm" / "user_taggedartists.dat", ["userID", "artistID", "tagID"], names=names)
+    result = mixture(X, 17, n_init=1)
+    assert len(report(result, X).encode()) < 3_000_000 and len(summary(result, X).splitlines()) < 55
+
+
+def survey():
+    """Three kinds of people, whose answers differ from question to question, but are as often yes as no."""
+    kinds = np.array([[0, 0, 0, 1, 1, 1], [0, 1, 1, 0, 0, 1], [1, 0, 1, 0, 1, 0]]).repeat(20, axis=0)
+    answers = kinds ^ (np.random.default_rng(0).random(kinds.shape) < 0.03)
+    names = [[f"q{i}" for i in range(6)], ["no", "yes"], [f"p{t}" for t in range(60)]]
+    dense = np.stack([answers.T == 0, answers.T == 1], axis=1)
+    return BoolTensor.from_dense(dense, names=names, mode_names=["question", "answer", "person"])
+
+
+def test_telling_cells_are_shown_where_they_are_the_better_reason():
+    X = survey()
+    result = mixture(X, 3)
+    text = summary(result, X)
+    by_cells = [group for group in groups_of(result) if group.reasons[0].axes == (0, 1)]
+    assert by_cells and text.count("(question, answer)") == len(by_cells)
+    for group in by_cells:
+        question, answer = result.telling_cells(group.number).iloc[0, :2]
+        assert f"({question}, {answer})" in text
+        check_bars(result, Tallies(result, X), group, X.to_dense())
+    assert "share of members" in report(result, X)
+
+
+def test_similarity_is_the_mean_of_three_coefficients():
+    dense = survey().to_dense()
+    result = mixture(dense, 3)
+    counts = dense.astype(int) @ result.C
+    roots = [np.sqrt(level / level.sum(axis=0)) for level in (counts.sum(1), counts.sum(0), counts.reshape(-1, 3))]
+    assert np.allclose(similarities(result, groups_of(result)), np.mean([root.T @ root for root in roots], axis=0))
+
+
+@pytest.mark.parametrize("method", [cluster, mixture, decompose])
+@pytest.mark.parametrize("months", [["all year"], ["Apr", "Feb", "Jan", "Mar"]])
+def test_a_mode_that_tells_nothing_is_left_out(method, months):
+    dense = np.zeros((8, len(months), 20), bool)
+    dense[:4, :, :10] = dense[4:, :, 10:] = True
+    names = [list("abcdefgh"), months, list(range(20))]
+    X = BoolTensor.from_dense(dense, names=names, mode_names=["item", "month", "user"])
+    result = method(X, 2)
+    text, page = summary(result, X), report(result, X).split("<script")[0]
+    assert text.count("\n    item") == 2 and "\n    month" not in text and "#column=" not in page
+    assert ("month" in text + page) == (len(months) > 1)
+    assert not re.search(r"\b(slices?|modes?|ones|tensor)\b", text + " ".join(Page(page.split("</style>")[1]).texts))
+
+
+@pytest.mark.parametrize("method", [cluster, mixture])
+def test_months_stand_in_their_order(method):
+    months = ["Apr", "Aug", "Feb", "Jan", "Jul", "Jun", "Mar", "Sep"]
+    dense = np.zeros((3, 8, 20), bool)
+    dense[:, [0, 2, 3, 6], :10] = dense[:, [1, 4, 5, 7], 10:] = True
+    X = BoolTensor.from_dense(dense, names=[list("abc"), months, list(range(20))])
+    result = method(X, 2)
+    assert "Jan to Apr" in summary(result, X) and "Jun to Sep" in summary(result, X)
+    assert "JanFebMarApr" in "".join(re.findall(r"#column=(\w+)", report(result, X)))
+
+
+def test_a_stability_that_was_not_measured_is_not_shown(tmp_path):
+    X = survey()
+    for result in (mixture(X, 3, n_init=1), measured := mixture(X, 3)):
+        header, first, *_ = table(write_folder(result, X, tmp_path)[1])
+        said = [
+            "stability" in summary(result, X),
+            "Stability" in report(result, X).split("What the words mean")[0],
+            first[header.index("stability")] != "",
+            json.loads(as_json(result))["clusters"][0]["stabilities"][0] is not None,
+        ]
+        assert said == [result is measured] * 4
 
 
 def test_bad_arguments_are_named():

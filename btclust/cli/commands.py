@@ -79,19 +79,19 @@ def fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
         return btclust.select(X, k, weight, method=method, rank=args.rank or 1, random_state=args.seed)
 
 # %% ../../nbs/internals/cli/commands.ipynb #5ead1c07
-def answer(args: Namespace, X: "BoolTensor", reading: dict[str, Any], alongside: Any = None) -> str:
+def answer(args: Namespace, X: "BoolTensor", reading: dict[str, Any], alongside: Any = None, about: str = "") -> str:
     from btclust.core.names import printable
-    from btclust.views.overview import overview_of
+    from btclust.views.overview import advice_on, verdicts_of
     from btclust.views.tables import as_json
 
     fit = fitted(args, X, args.method or METHODS[0])
     if args.out is not None:
         with stage("writing"), tidying_up():
-            btclust.write_folder(fit, X, args.out, alongside=alongside, reading=reading)
+            btclust.write_folder(fit, X, args.out, alongside=alongside, reading=reading, about=about)
         tell(f"Wrote the model, two tables and {Path(args.out, 'report.html')}.")
     if not args.json:
         return btclust.summary(fit, X, alongside=alongside)
-    for note in (*X.source, *overview_of(fit).verdicts):
+    for note in (*X.source, *verdicts_of(fit), *advice_on(fit)):
         tell(printable(note))
     return as_json(fit, args.rank or 1)
 

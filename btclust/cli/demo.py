@@ -7,32 +7,31 @@ __all__ = []
 
 # %% ../../nbs/internals/cli/demo.ipynb #e6b9d429
 from argparse import Namespace
+from textwrap import fill
 
 import btclust
-from btclust.cli.commands import answer, check_arguments, fitted
+from btclust.cli.commands import answer, check_arguments
 from btclust.cli.running import reader
 
 # %% ../../nbs/internals/cli/demo.ipynb #1bad0641
-_ABOUT_DEMO = """\
-Each slice is an aircraft: the destinations that it flew to from New York in each month of 2013.
-The airline lines are for you alone. The algorithm never saw them, and yet its clusters are fleets."""
-_FIRST = "=== 1. Which blocks get the fewest cells wrong? (btclust fit, or btclust.cluster) ==="
-_SECOND = "=== 2. Which slices belong together, and why? (--method mixture, or btclust.mixture) ==="
-_YOUR_TURN = "To find the groups in your own table: btclust fit FILE --method mixture"
+_ABOUT = (
+    "The 4,043 aircraft that left New York in 2013, each known by its tail number (tailnum), the airports that it flew "
+    "to (dest) and the months in which it did. The airlines were kept from the method, and yet its groups are fleets."
+)
+_WHAT_NEXT = """\
+For a page to search and to share:      btclust demo --out FOLDER
+For blocks that fit cell by cell:       btclust demo --method search
+To find the groups in your own table:   btclust fit FILE --method mixture"""
 
 
 def demo_command(args: Namespace) -> str:
     from btclust.datasets.flights import airline_of_aircraft
 
+    if args.method is None and args.weight is None and args.rank is None and not args.json:
+        args = Namespace(**vars(args) | {"method": "mixture"})
     check_arguments(args)
     modes = ["dest", "month", "tailnum"]
-    alongside = {"airline": airline_of_aircraft()}
     with reader(args):
         X = btclust.BoolTensor.from_frame(btclust.flights(), modes)
-        first = answer(args, X, {"modes": modes}, alongside)
-        if args.json:
-            return first
-        if args.method is not None:
-            return f"{_ABOUT_DEMO}\n\n{first}"
-        second = btclust.summary(fitted(args, X, "mixture"), X, alongside=alongside)
-    return "\n\n".join([_ABOUT_DEMO, _FIRST, first, _SECOND, second, _YOUR_TURN])
+        text = answer(args, X, {"modes": modes}, {"airline": airline_of_aircraft()}, _ABOUT)
+    return text if args.json else "\n\n".join([fill(_ABOUT, 100), text, _WHAT_NEXT])

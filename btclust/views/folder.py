@@ -9,6 +9,7 @@ __all__ = ['write_folder']
 import os
 import re
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 from btclust.io.models.archive import is_model, model_bytes
 from btclust.io.writing import check_target, write_together
 from btclust.views.groups import Fit, groups_of, result_of
+from btclust.views.report.page import page_html
 from btclust.views.tables import centroids_csv, clusters_csv
 from btclust.views.tallies import Tallies
 
@@ -25,12 +27,14 @@ FILES = ("model.npz", "clusters.csv", "centroids.csv", "report.html")
 _SLICE_COLUMNS = (
     '"cluster","ones","missed","spurious"',
     '"cluster","probability","evidence","ones","covered"',
+    '"cluster","probability","evidence","ones","covered","stability"',
     '"blocks","ones","missed","spurious"',
 )
 _OPENINGS = {
     "clusters.csv": f'\ufeff"(?:[^"]|"")*",(?:{"|".join(_SLICE_COLUMNS)})\r?\n',
     "centroids.csv": '\ufeff"name","mode",(?:"cluster",)?"block"\r?\n',
-    "report.html": r"<!DOCTYPE html>\s.*\s.*default-src 'none'; img-src data:;.*\s<title>Clusters of ",
+    "report.html": r"<!DOCTYPE html>\s.*\s.*default-src 'none'; img-src data:;.*\s<title>Clusters of "
+    r'|<!DOCTYPE html>\s.*\s<meta name="generator" content="btclust">',
 }
 
 
@@ -80,25 +84,23 @@ def write_folder(
     *,
     alongside: Mapping[str, Any] | None = None,
     reading: Mapping[str, Any] | None = None,
+    about: str = "",
 ) -> list[Path]:
     """Write model.npz, clusters.csv, centroids.csv and report.html in `directory`, all or none. Returns their paths.
 
-    A file of such a name is replaced only if it is an earlier result; any other is a ValueError. `fit` and `alongside`
-    are as in `summary`, and X is the n x m x l tensor that was clustered. `reading` holds the options of `read` that
-    `btclust predict` should use on new data.
+    A file of such a name is replaced only if it is an earlier result; any other is a ValueError. `fit`, `alongside` and
+    `about` are as in `report`, and X is the n x m x l tensor that was clustered. `reading` holds the options of `read`
+    that `btclust predict` should use on new data.
     """
     result = result_of(fit)
     check_folder(directory)
-    from btclust.views.report import report_html  # late, as the check needs no Matplotlib
-
     tallies = Tallies(result, X)
-    groups = groups_of(result, tallies)
-    tables = [clusters_csv(result, groups), centroids_csv(result, groups)]
-    contents = [
-        model_bytes(result, reading),
-        *(table.encode("utf-8-sig", "backslashreplace") for table in tables),
-        report_html(fit, tallies, groups, alongside).encode("utf-8", "backslashreplace"),
-    ]
+    with ThreadPoolExecutor(1) as pool:  # compressing leaves Python free to do the rest
+        model = pool.submit(model_bytes, result, reading)
+        groups = groups_of(result, tallies)
+        tables = [clusters_csv(result, groups), centroids_csv(result, groups)]
+        page = page_html(fit, tallies, groups, alongside or {}, about)
+    contents = [model.result(), *(table.encode("utf-8-sig") for table in tables), page.encode()]
     paths = [Path(directory, name) for name in FILES]
     Path(directory).mkdir(parents=True, exist_ok=True)
     write_together(dict(zip(paths, contents, strict=True)))

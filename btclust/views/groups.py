@@ -6,7 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/internals/views/groups.ipynb #bf37acd1
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -18,10 +19,22 @@ from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.results import blocks_of
 from btclust.methods.cp.decompose import Decomposition
+from btclust.methods.mixture.descriptions import descriptions
 from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.selection import Selection
 from btclust.views.tallies import Tallies, strongest_first
-from btclust.views.wording import amount, percent, times
+from btclust.views.wording import (
+    and_more,
+    are_ids,
+    fitting,
+    modes_shown,
+    name_list,
+    natural_order,
+    percent,
+    shown,
+    times,
+    varied_axes,
+)
 
 # %% ../../nbs/internals/views/groups.ipynb #e8950ecf
 Model = Clustering | Mixture | Decomposition
@@ -35,25 +48,70 @@ def result_of(fit: Fit) -> Model:
     return fit.best if isinstance(fit, Selection) else fit
 
 # %% ../../nbs/internals/views/groups.ipynb #8bda6ec2
+_TITLE_NAMES = 3
+
+
 class Block(NamedTuple):
     rows: Ints
     columns: Ints
 
 
+class Reason(NamedTuple):
+    """Rows (`axes` is (0,)), columns (1,) or cells (0, 1), the most telling first."""
+
+    axes: tuple[int, ...]
+    indices: Ints  # a column for each of the axes
+    block: int = 0
+
+    def heading(self, result: Model) -> str:
+        return _together([modes_shown(result)[axis] for axis in self.axes])
+
+    def is_of_ids(self, result: Model) -> bool:
+        return all(are_ids(result, axis, self.indices[:_TITLE_NAMES, place]) for place, axis in enumerate(self.axes))
+
+    def names(self, result: Model, most: int) -> list[str]:
+        sides = [shown(result, axis, self.indices[:most, place]) for place, axis in enumerate(self.axes)]
+        return [_together(names) for names in zip(*sides, strict=True)]
+
+    def text(self, result: Model, room: int) -> str:
+        """As many of the names as fit in `room` characters."""
+        if len(self.axes) == 1:
+            return name_list(result, self.axes[0], self.indices[:, 0], room)
+        names = self.names(result, room)
+        count = fitting(names, len(self.indices), room)
+        return and_more(", ".join(names[:count]), len(self.indices) - count)
+
+
+def _together(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else f"({', '.join(names)})"
+
+# %% ../../nbs/internals/views/groups.ipynb #3ca0ee27
+FIGURES = {
+    "stability": "how much of a group stays together when the grouping is run afresh, from other random starts",
+    "precision": "the share of the listed combinations that a member really has, on average",
+    "coverage": "the share of a group's records that fall in its block, the combinations of its listed values",
+    "lift": "how many times larger that share is than among everyone else",
+}
+WARNINGS = {
+    "unstable": "Fresh runs split this group or mix it with others, so do not build on its exact members.",
+    "leftovers": "These have too few records to place well. They may have little in common but that.",
+    "no clear reason": "No short list of values tells these from the others.",
+    "no pattern": "No block describes these better than saying nothing. They need not be alike.",
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
-    """One cluster. Without `blocks` it has no pattern. `figures` say how good it is, ready to print."""
+    """One cluster, or one block of a Decomposition. The keys of `figures` and the `warnings` are those above."""
 
-    noun: str
     number: int
-    members: Ints
-    blocks: list[Block]
+    title: str
+    members: Ints  # the most typical first
     ones: int
+    blocks: list[Block]
+    reasons: list[Reason]
     figures: dict[str, str]
-
-    @property
-    def title(self) -> str:
-        return f"{self.noun.title()} {self.number}"
+    warnings: list[str]
 
     def lines(self, axis: int) -> Ints:
         """The rows (0) or columns (1) that lie in any block, in the order in which the blocks list them."""
@@ -64,11 +122,33 @@ class Group:
 def _whole(blocks: list[Block]) -> list[Block]:
     return [block for block in blocks if len(block.rows) and len(block.columns)]
 
+# %% ../../nbs/internals/views/groups.ipynb #445d13d0
+def _of_mixture(result: Mixture) -> Iterator[Group]:
+    coverage, lift = result.coverage, result.lift
+    for c, said in enumerate(descriptions(result)):
+        rows, columns, members = (result.ranked(axis, c) for axis in range(3))
+        blocks, axes = _whole([Block(rows, columns)]), varied_axes(result)
+        figures = {} if np.isnan(said.stability) or result.k == 1 else {"stability": percent(said.stability)}
+        reasons = []
+        if said.reason == "cells":
+            reasons = [Reason(tuple(axes), said.cells[:, axes])]
+        elif said.reason == "block":
+            reasons = [Reason((axis,), blocks[0][axis][:, None]) for axis in axes if said.restricts[axis]]
+            reasons.sort(key=lambda reason: reason.is_of_ids(result))
+            figures |= {"coverage": percent(coverage[c]), "lift": times(lift[c])}
+        flags = {"unstable": said.unstable, "leftovers": said.leftovers, "no clear reason": not reasons}
+        warnings = [warning for warning, holds in flags.items() if holds and result.k > 1]
+        yield Group(c, said.title, members, int(result.ones[members].sum()), blocks, reasons, figures, warnings)
 
-def _shares(covered: int, cells: int, ones: int) -> dict[str, str]:
-    return {"precision": percent(covered / max(cells, 1)), "coverage": percent(covered / max(ones, 1))}
+# %% ../../nbs/internals/views/groups.ipynb #dca62c1e
+def _counted(c: int, members: Ints, blocks: list[Block], covered: int, cells: int, ones: int) -> Group:
+    """A group that has yet to get its title and reasons."""
+    if not (blocks := _whole(blocks)):
+        return Group(c, "The rest", members, ones, [], [], {}, ["no pattern"])
+    figures = {"precision": percent(covered / max(cells, 1)), "coverage": percent(covered / max(ones, 1))}
+    return Group(c, "", members, ones, blocks, [], figures, [])
 
-# %% ../../nbs/internals/views/groups.ipynb #3ca0ee27
+
 def _of_clustering(result: Clustering) -> Iterator[Group]:
     k, blocks = result.k, blocks_of(result)
     reward, charge = Prices.of(result.weight)
@@ -77,38 +157,21 @@ def _of_clustering(result: Clustering) -> Iterator[Group]:
     ones = totals(result.ones, result.labels, k).tolist()
     covered = totals(result.covered, result.labels, k).tolist()
     cells = [size * len(members[c]) for c, size in enumerate(result.sizes.tolist())]
-    gains = [(reward * covered[c] - charge * cells[c]) / charge for c in range(k)]
-    for c in sorted(range(k), key=lambda c: -gains[c]):
+    for c in sorted(range(k), key=lambda c: charge * cells[c] - reward * covered[c]):
         own = [Block(blocks.rows[p], blocks.columns[p]) for p in np.flatnonzero(result.owners == c).tolist()]
-        figures = {"gain": amount(gains[c])} | _shares(covered[c], cells[c], ones[c])
-        yield Group("cluster", c, members[c], _whole(own), ones[c], figures)
+        yield _counted(c, members[c], own, covered[c], cells[c], ones[c])
 
-# %% ../../nbs/internals/views/groups.ipynb #445d13d0
-def _of_mixture(result: Mixture) -> Iterator[Group]:
-    coverage, lift = result.coverage, result.lift
-    for c in range(result.k):
-        rows, columns, members = (result.ranked(axis, c) for axis in range(3))
-        figures = {
-            "coverage": percent(coverage[c]),
-            "lift": times(lift[c]),
-            "probability": percent(result.probability[members].sum() / max(len(members), 1)),
-        }
-        ones = int(result.ones[members].sum())
-        yield Group("cluster", c, members, _whole([Block(rows, columns)]), ones, figures)
-
-# %% ../../nbs/internals/views/groups.ipynb #dca62c1e
+# %% ../../nbs/internals/views/groups.ipynb #a628bd11
 def _of_decomposition(result: Decomposition) -> Iterator[Group]:
     blocks = blocks_of(result)
     memberships = result.C.sum(axis=1)
     for c, size in enumerate(blocks.sizes.tolist()):
         members = np.flatnonzero(result.C[:, c])
         members = members[np.lexsort((-result.covered[members], memberships[members]))]
-        ones = int(result.ones[members].sum())
-        figures = _shares(int(result.inside[c]), size * len(members), ones)
-        own = _whole([Block(blocks.rows[c], blocks.columns[c])])
-        yield Group("block", c, members, own, ones, figures)
+        own = [Block(blocks.rows[c], blocks.columns[c])]
+        yield _counted(c, members, own, int(result.inside[c]), size * len(members), int(result.ones[members].sum()))
 
-# %% ../../nbs/internals/views/groups.ipynb #a628bd11
+# %% ../../nbs/internals/views/groups.ipynb #a3cc1f33
 def _by_strength(groups: list[Group], tallies: Tallies) -> list[Group]:
     blocks = [block for group in groups for block in group.blocks]
     slices = [group.members for group in groups for _ in group.blocks]
@@ -118,14 +181,33 @@ def _by_strength(groups: list[Group], tallies: Tallies) -> list[Group]:
     ordered = map(Block, rows, columns)
     return [replace(group, blocks=[next(ordered) for _ in group.blocks]) for group in groups]
 
+# %% ../../nbs/internals/views/groups.ipynb #306562ea
+def _described(result: Model, group: Group) -> Group:
+    reasons = [
+        Reason((axis,), lines[:, None], number)
+        for number, block in enumerate(group.blocks)
+        for axis, lines in enumerate(block)
+        if len(lines) < result.shape[axis]
+    ]
+    if not reasons:
+        return replace(group, title=group.title or "Every combination")
+    reasons.sort(key=lambda reason: (reason.block, reason.is_of_ids(result)))
+    (axis,), indices, _ = reasons[0]
+    title = ", ".join(shown(result, axis, natural_order(result, axis, indices[:_TITLE_NAMES, 0]), 24))
+    return replace(group, title=title, reasons=reasons)
+
 
 def groups_of(result: Model, tallies: Tallies | None = None) -> list[Group]:
-    """The k groups, the most important first. With a `tallies`, rows and columns come strongest first."""
+    """The k groups, the most important first. With `tallies`, rows and columns come strongest first."""
     if isinstance(result, Mixture):
         return list(_of_mixture(result))
     groups = list(_of_clustering(result) if isinstance(result, Clustering) else _of_decomposition(result))
-    return groups if tallies is None else _by_strength(groups, tallies)
+    if tallies is not None:
+        groups = _by_strength(groups, tallies)
+    groups = [_described(result, group) for group in groups]
+    uses = Counter(group.title for group in groups if len(group.members))
+    return [replace(one, title=f"{one.title} ({one.number})") if uses[one.title] > 1 else one for one in groups]
 
-# %% ../../nbs/internals/views/groups.ipynb #a3cc1f33
-def in_listed_order(result: Model, indices: Ints) -> Ints:
-    return indices if isinstance(result, Mixture) else np.sort(indices)
+
+def with_members(groups: list[Group]) -> list[Group]:
+    return [group for group in groups if len(group.members)]

@@ -18,7 +18,7 @@ from btclust.core.sets import Sets
 from btclust.methods.mixture.result import Mixture
 from btclust.views.groups import Group, Model
 from btclust.views.tallies import Tallies, positions_in, strongest_first
-from btclust.views.wording import modes_shown, shown
+from btclust.views.wording import modes_shown, natural_order, shown
 
 # %% ../../nbs/internals/views/heatmaps.ipynb #dc12f01d
 def bands_of(lines: Ints, most: int) -> Sets:
@@ -66,7 +66,7 @@ def _side(result: Model, tallies: Tallies, group: Group, axis: int, most: int) -
     inside, outside = group.lines(axis), _contrast(tallies, group, axis, side)
     count = len(inside) + len(outside)
     if count <= NAMED:
-        inside, outside = np.sort(inside), np.sort(outside)
+        inside, outside = (natural_order(result, axis, np.sort(lines)) for lines in (inside, outside))
     sets = [block[axis] for block in group.blocks]
     share = most * len(inside) // count
     bands = Sets.join([bands_of(by_blocks(inside, sets), share), bands_of(outside, most - share)])

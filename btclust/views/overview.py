@@ -6,20 +6,22 @@
 __all__ = []
 
 # %% ../../nbs/internals/views/overview.ipynb #b7a39a77
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from btclust.core.clustering import Clustering
+from btclust.core.names import printable
 from btclust.io.options import ON_COMMAND_LINE, counted, spell
 from btclust.methods.cp.decompose import Decomposition
+from btclust.methods.mixture.descriptions import notes
 from btclust.methods.mixture.result import Mixture
 from btclust.methods.selection.description_length import description_length, empty_length
 from btclust.methods.selection.selection import Point, Selection
-from btclust.views.groups import Fit, result_of
-from btclust.views.wording import amount, modes_shown, percent
+from btclust.views.groups import Fit, Group, Model, result_of, with_members
+from btclust.views.wording import amount, modes_shown, percent, varied_axes
 
 # %% ../../nbs/internals/views/overview.ipynb #eb2a1048
 Measures = dict[str, tuple[float, float]]
@@ -35,7 +37,7 @@ def _measures(result: Clustering | Decomposition) -> Measures:
     return found
 
 
-def change(ours: float, empty: float) -> str:
+def _change(ours: float, empty: float) -> str:
     if ours == empty or empty == 0:
         return "the same" if ours == empty else "higher"
     return f"{percent(abs(ours / empty - 1))} {'lower' if ours < empty else 'higher'}"
@@ -46,9 +48,9 @@ def _doubts(result: Clustering | Decomposition, measures: Measures) -> Iterator[
     if result.k == 0:
         yield "No model beats the empty one: none of those tried describes the data in fewer bits."
     elif result.cost >= result.weight * int(result.ones.sum()):
-        yield "This model does not beat the empty one: predicting no ones at all does at least as well."
+        yield "This model does not beat the empty one: predicting no records at all does at least as well."
     elif bits >= empty_bits:
-        yield "This model takes more bits than the empty one, so its clusters may be no more than chance."
+        yield "This model takes more bits than the empty one, so its groups may be no more than chance."
 
 # %% ../../nbs/internals/views/overview.ipynb #5ce00d83
 _FEW = 0.25  # of the ones: below this coverage, a result says little about the data
@@ -59,28 +61,17 @@ def _advice(result: Clustering | Decomposition, curve: tuple[Point, ...]) -> Ite
     tried = {point.weight for point in curve}
     weight_is_settled = len(tried) > 1 if tried else result.weight != 1
     if covered < _FEW * ones and not weight_is_settled and 3 * ones < prod(result.shape):
-        few = f"Only {percent(covered / ones)} of the ones are explained. " if covered else ""
+        few = f"Only {percent(covered / ones)} of the records are explained. " if covered else ""
         least = percent(1 / (result.weight + 1))
         rule = f"At weight {amount(result.weight)} a block must be over {least} full"
         yield f"{few}{rule}: try {spell('weight', 'auto')}."
     left_out = np.mean(result.covered[result.ones > 0] == 0)
     if left_out > 0.5:
         cure = spell("method", "mixture") if ON_COMMAND_LINE.get() else "btclust.mixture"
-        yield f"{percent(left_out)} of the slices have no pattern. To find a group for each, try {cure}."
+        share = f"{percent(left_out)} of the values of {modes_shown(result)[2]}"
+        yield f"{share} have no pattern. To find a group for each, try {cure}."
 
 # %% ../../nbs/internals/views/overview.ipynb #b3a6a096
-@dataclass
-class Overview:
-    """`notes` go with the `model`. `verdicts` are what to know before trusting it: none if all is well."""
-
-    data: str
-    model: str = "the empty model"
-    notes: list[str] = field(default_factory=list)
-    measures: Measures = field(default_factory=dict)
-    fit: str = ""
-    verdicts: list[str] = field(default_factory=list)
-
-
 def curve_of(fit: Fit) -> tuple[Point, ...]:
     """The description lengths of the models that were tried, if there was a choice."""
     if isinstance(fit, Decomposition):
@@ -88,57 +79,100 @@ def curve_of(fit: Fit) -> tuple[Point, ...]:
     return fit.curve if isinstance(fit, Selection) else ()
 
 # %% ../../nbs/internals/views/overview.ipynb #7cd90ca4
-def _describe_blocks(said: Overview, result: Clustering | Decomposition) -> None:
-    mode, weight = modes_shown(result)[2], f"at weight {amount(result.weight)}"
-    if isinstance(result, Clustering):
-        said.model = f"{counted(result.k, 'cluster')} of {mode}, {weight}"
-        if (rank := np.bincount(result.owners).max(initial=1)) > 1:
-            said.model += f", with up to {rank} blocks each"
-    else:
-        said.model = f"{counted(result.k, 'block')} that may overlap (Boolean CP), {weight}"
-        none, one, several = np.bincount(result.C.sum(axis=1).clip(max=2), minlength=3)
-        said.notes.append(f"Slices in several blocks: {several:,}; in one: {one:,}; in none: {none:,}.")
-    if covered := int(result.covered.sum()):
-        parts = "centroids" if isinstance(result, Clustering) else "blocks"
-        precision = percent(covered / (covered + result.spurious))
-        coverage = percent(covered / (covered + result.missed))
-        said.fit = f"the {parts} are {precision} full (precision) and hold {coverage} of the ones (coverage)"
+Facts = dict[str, list[str]]
+
+
+def _model_line(result: Clustering | Decomposition) -> str:
+    weight = f"at weight {amount(result.weight)}"
+    if result.k == 0:
+        return "the empty model"
+    if isinstance(result, Decomposition):
+        return f"{counted(result.k, 'block')} that may overlap (Boolean CP), {weight}"
+    rank = np.bincount(result.owners).max(initial=1)
+    line = f"{counted(result.k, 'cluster')} of {modes_shown(result)[2]}, {weight}"
+    return line + f", with up to {rank} blocks each" * int(rank > 1)
+
+
+def _counted_facts(result: Clustering | Decomposition, measures: Measures) -> Facts:
+    facts = {"Model": [_model_line(result)]}
+    for name, (ours, empty) in measures.items():
+        against = f", against {amount(empty)} for the empty model: {_change(ours, empty)}"
+        facts[name.title()] = [amount(ours) + against * bool(result.k)]
+    if result.covered.any():
+        missed, spurious = counted(result.missed, "record"), counted(result.spurious, "combination")
+        facts["Error"].append(f"The blocks miss {missed}, and hold {spurious} that the data lacks.")
+    return facts
+
+
+def _mixture_facts(result: Mixture) -> Facts:
+    mode = modes_shown(result)[2]
+    lines = [f"a mixture of {counted(result.k, 'cluster')} of {mode}"]
+    if len(result.ks) > 1:
+        lines[0] += f", the clearest of those tried up to k = {result.ks.max()}"
+    if 0 < result.sampled < np.count_nonzero(result.labels >= 0):
+        lines.append(f"Fitted on a sample of {counted(result.sampled, 'value')} of {mode}, and the rest assigned.")
+    return {"Model": lines}
 
 # %% ../../nbs/internals/views/overview.ipynb #4b452d6a
-def _describe_mixture(said: Overview, result: Mixture) -> None:
-    mode = modes_shown(result)[2]
-    said.model = f"a mixture of {counted(result.k, 'cluster')} of {mode}"
-    if len(result.ks) and result.k > 1:
-        lead = result.savings[result.ks == result.k][0]
-        clarity = f"the slices' own clusters lead their best rivals by {lead:.3g} bits a one"
-        said.notes.append(f"Tried k up to {result.ks.max()}. At this k, {clarity}.")
-    if result.sampled:
-        said.notes.append(f"Fitted on a sample of {counted(result.sampled, 'slice')}, and the rest assigned.")
-    if empty := int((result.labels < 0).sum()):
-        said.notes.append(f"{counted(empty, 'slice')} without a one, and so without a cluster (-1).")
-    if covered := int(result.covered.sum()):
-        coverage = percent(covered / result.ones.sum())
-        said.fit = f"the blocks hold {coverage} of their members' ones (coverage); lift compares that with chance"
-    if result.k == 1:
-        reason = "at no k are the clusters clearer than in shuffled data"
-        said.verdicts.append(f"There are no groups: {reason if len(result.ks) else 'k = 1 was asked for'}.")
+def _heading(result: Model, groups: list[Group]) -> str:
+    count = len(with_members(groups))
+    is_none = count == 0 or (isinstance(result, Mixture) and result.k == 1)
+    return f"{'No groups' if is_none else counted(count, 'group')} of {modes_shown(result)[2]}"
+
+
+def _opening(result: Model, groups: list[Group]) -> Iterator[str]:
+    modes = modes_shown(result)
+    by = " and ".join(modes[axis] for axis in varied_axes(result))
+    yield f"{counted(result.shape[2], 'value')} of {modes[2]}{f', compared by {by}' if by else ''}."
+    if measured := [group for group in with_members(groups) if "stability" in group.figures]:
+        stable = sum("unstable" not in group.warnings for group in measured)
+        share = "Every group comes" if stable == len(measured) else f"{stable} of {len(measured)} groups come"
+        yield f"{share}{'s' * (stable == 1 < len(measured))} back when the grouping is run afresh."
+    if isinstance(result, Decomposition) and result.k:
+        none, one, several = np.bincount(result.C.sum(axis=1).clip(max=2), minlength=3)
+        yield f"In several groups: {several:,}; in one: {one:,}; in none: {none:,}."
+    if isinstance(result, Mixture) and (unplaced := int((result.labels < 0).sum())):
+        yield f"In no group, for want of records to go by: {unplaced:,}."
 
 # %% ../../nbs/internals/views/overview.ipynb #d142cebf
-def overview_of(fit: Fit) -> Overview:
+@dataclass(frozen=True)
+class Overview:
+    """`verdicts` are what to know before trusting the result, and `advice` what to try: none if all is well."""
+
+    heading: str
+    opening: str
+    facts: Facts
+    verdicts: list[str]
+    advice: list[str]
+
+
+def verdicts_of(fit: Fit) -> list[str]:
     result = result_of(fit)
-    sides = [f"{side:,} {mode}" for side, mode in zip(result.shape, modes_shown(result), strict=True)]
-    ones = int(result.ones.sum())
-    said = Overview(data=f"{' x '.join(sides)}, with {counted(ones, 'one')}")
-    if isinstance(fit, Selection) and fit.note:
-        said.notes.append(fit.note)
+    if not result.ones.any():
+        return ["The data has no records, so there is nothing to explain."]
     if isinstance(result, Mixture):
-        _describe_mixture(said, result)
-    else:
-        said.measures = _measures(result)
-        if result.k:
-            _describe_blocks(said, result)
-        if ones:
-            said.verdicts = [*_doubts(result, said.measures), *_advice(result, curve_of(fit))]
-    if ones == 0:
-        said.verdicts = ["The data has no ones, so there is nothing to explain."]
-    return said
+        return list(map(printable, notes(result)))
+    return list(_doubts(result, _measures(result)))
+
+
+def advice_on(fit: Fit) -> list[str]:
+    result = result_of(fit)
+    return [] if isinstance(result, Mixture) or not result.ones.any() else list(_advice(result, curve_of(fit)))
+
+
+def overview_of(fit: Fit, groups: list[Group], source: Sequence[str] = ()) -> Overview:
+    """The overview of a result and its groups. `source` says how the data was read."""
+    result = result_of(fit)
+    sides = [f"{result.shape[axis]:,} {modes_shown(result)[axis]}" for axis in (*varied_axes(result), 2)]
+    facts = {
+        "Input": list(map(printable, source)),
+        "Data": [f"{' x '.join(sides)}, with {counted(int(result.ones.sum()), 'record')}"],
+    }
+    facts |= _mixture_facts(result) if isinstance(result, Mixture) else _counted_facts(result, _measures(result))
+    if isinstance(fit, Selection) and fit.note:
+        facts["Model"].append(fit.note)
+    if unused := result.k - len(with_members(groups)):
+        facts["Model"].append(f"{counted(unused, 'group')} with no members not shown.")
+    return Overview(
+        _heading(result, groups), " ".join(_opening(result, groups)), facts, verdicts_of(fit), advice_on(fit)
+    )

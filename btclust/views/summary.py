@@ -6,100 +6,85 @@
 __all__ = ['summary']
 
 # %% ../../nbs/internals/views/summary.ipynb #d26529a5
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from textwrap import fill
 from typing import Any
 
-import numpy as np
-
-from btclust.core.kernels import Ints
 from btclust.core.names import printable
 from btclust.io.options import counted
-from btclust.methods.mixture.result import Mixture
-from btclust.views.groups import Fit, Group, Model, groups_of, in_listed_order, result_of
-from btclust.views.overview import Overview, change, overview_of
+from btclust.views.groups import Fit, Group, Model, groups_of, result_of, with_members
+from btclust.views.overview import overview_of
 from btclust.views.tallies import Tallies
-from btclust.views.wording import amount, makeup, modes_shown, shown
+from btclust.views.wording import makeup, modes_shown, name_list
 
 # %% ../../nbs/internals/views/summary.ipynb #713cdc44
 _WIDTH = 100
+_INDENT = " " * 4
 
 
-def _name_line(result: Model, axis: int, indices: Ints, room: int) -> str:
-    names = shown(result, axis, indices[: room // 2])
-    if len(names) == len(indices) and len(", ".join(names)) <= room:
-        return ", ".join(shown(result, axis, in_listed_order(result, indices)))
-    ends = np.cumsum([len(name) + 2 for name in names])
-    count = max(1, int((ends <= room - len(f"and {len(indices):,} more")).sum()))
-    return ", ".join(names[:count]) + f" and {len(indices) - count:,} more"
+def _headline(group: Group, most_figures: int | None = None) -> str:
+    figures = list(map(" ".join, group.figures.items()))[:most_figures]
+    remarks = f"({', '.join([counted(len(group.members), 'member'), *figures])})"
+    warnings = f" [{', '.join(group.warnings)}]" if group.warnings else ""
+    start = f"Group {group.number}: "
+    room = _WIDTH - len(start + remarks + warnings) - 1
+    return f"{start}{printable(group.title, max(room, 30))} {remarks}{warnings}"
 
-# %% ../../nbs/internals/views/summary.ipynb #af32beab
-def _cluster_lines(result: Model, group: Group, alongside: Mapping[str, Any]) -> Iterator[str]:
-    figures = ", ".join(f"{name} {value}" for name, value in group.figures.items())
-    yield f"{group.title}: {figures if group.blocks else 'no pattern'}"
-    modes = modes_shown(result)
-    lists = [(f"{modes[2]} ({len(group.members):,})", 2, group.members)]
-    for number, block in enumerate(group.blocks):
-        prefix = f"block {number}: " if len(group.blocks) > 1 else ""
-        for axis, lines in enumerate(block):
-            lists.append((f"{prefix}{modes[axis]} ({len(lines):,})", axis, lines))
-    titles = [printable(str(title), 24) for title in alongside]
-    width = max(16, *map(len, titles), *(len(title) for title, _, _ in lists))
-    for title, axis, indices in lists:
-        yield f"  {title:{width}}  {_name_line(result, axis, indices, _WIDTH - width - 4)}"
-    for title, known in zip(titles, alongside.values(), strict=True):
-        yield f"  {title:{width}}  {makeup(result, group.members, known)}"
+
+def _details(result: Model, group: Group, alongside: Mapping[str, Any]) -> Iterator[str]:
+    several = len(group.blocks) > 1
+    headings = [f"block {reason.block}: " * several + reason.heading(result) for reason in group.reasons]
+    headings = [modes_shown(result)[2], *headings, *(printable(str(title), 24) for title in alongside)]
+    width = max(map(len, headings + modes_shown(result)))
+    room = _WIDTH - len(_INDENT) - width - 2
+    texts = [name_list(result, 2, group.members, room), *(reason.text(result, room) for reason in group.reasons)]
+    texts += [makeup(result, group.members, known) for known in alongside.values()]
+    for heading, text in zip(headings, texts, strict=True):
+        yield f"{_INDENT}{heading:{width}}  {text}"
+
+# %% ../../nbs/internals/views/summary.ipynb #a57ee8d7
+_LINES = 44  # for the groups, so that the whole summary fits a tall terminal
+
+
+def _one_line(result: Model, group: Group) -> str:
+    remarks = [f"{len(group.members):,}", *group.warnings]
+    if "stability" in group.figures:
+        remarks.insert(1, f"stability {group.figures['stability']}")
+    start = f"Group {group.number}: {printable(group.title, 28)} ({', '.join(remarks)}): "
+    return start + name_list(result, 2, group.members, max(_WIDTH - len(start), 20))
+
+
+def _group_lines(result: Model, groups: list[Group], alongside: Mapping[str, Any]) -> list[str]:
+    if 2 * len(groups) > _LINES and not alongside:
+        lines = [_one_line(result, group) for group in groups[:_LINES]]
+        if rest := groups[_LINES:]:
+            members = counted(sum(len(group.members) for group in rest), "member")
+            lines.append(f"And {counted(len(rest), 'more group')} with {members}: see the report, or clusters.csv.")
+        return lines
+    told = [[_headline(group), *_details(result, group, alongside)] for group in groups]
+    if sum(map(len, told)) > _LINES:
+        bare = [replace(group, reasons=[]) for group in groups]
+        told = [[_headline(group, most_figures=1), *_details(result, group, alongside)] for group in bare]
+    gap = [""] * (sum(map(len, told)) + len(told) <= _LINES)
+    return [line for lines in told for line in [*gap, *lines]][len(gap) :]
 
 # %% ../../nbs/internals/views/summary.ipynb #a8c69155
-def _fact_lines(result: Model, overview: Overview, source: Sequence[str]) -> Iterator[str]:
-    facts = {
-        "Input": list(map(printable, source)),
-        "Data": [overview.data],
-        "Model": [overview.model, *overview.notes],
-    }
-    for name, (ours, empty) in overview.measures.items():
-        against = f", against {amount(empty)} for the empty model: {change(ours, empty)}"
-        facts[name.title()] = [amount(ours) + against * bool(result.k)]
-    if overview.fit:
-        facts["Fit"] = [overview.fit]
-        if not isinstance(result, Mixture):
-            facts["Error"].append(f"{result.missed:,} missed and {result.spurious:,} spurious ones")
-    for title, lines in facts.items():
-        yield from (f"{title * (place == 0):7}{line}" for place, line in enumerate(lines))
-
-# %% ../../nbs/internals/views/summary.ipynb #43d7b5df
-_SCREENFUL = 10  # of clusters
-
-
-def _glance_lines(result: Model, groups: list[Group]) -> Iterator[str]:
-    if isinstance(result, Mixture) and len(groups) > _SCREENFUL:
-        for place, group in enumerate(groups):
-            start = f"{'Groups' * (place == 0):7}{group.number:<4}"
-            yield start + _name_line(result, 2, group.members, _WIDTH - len(start))
-
-# %% ../../nbs/internals/views/summary.ipynb #1e67669f
-def _closing_lines(result: Model, groups: list[Group], overview: Overview) -> Iterator[str]:
-    if unused := [group for group in groups if len(group.members) == 0]:
-        yield f"{counted(len(unused), unused[0].noun)} with no members not shown."
-    if len(groups) - len(unused) > _SCREENFUL and overview.measures:
-        error, ones = overview.measures["error"]
-        errors = f"The error is {error:,}, against {ones:,} for the empty model."
-        yield f"{counted(result.k, groups[0].noun)} in all. {errors}"
-    yield from overview.verdicts
-
-# %% ../../nbs/internals/views/summary.ipynb #2344f370
 def summary(fit: Fit, X: Any = None, *, alongside: Mapping[str, Any] | None = None) -> str:
-    """A result as text: what was fitted and how well, each cluster by name, and any reason for doubt.
+    """A result as about one screen of text: each group by name, what was fitted, and any reason for doubt.
 
     `fit` is a Clustering, Selection, Mixture or Decomposition. With X, the n x m x l tensor that was clustered, it says
     what was read and lists the strongest names first; a Mixture lists the most telling first in any case.
     `alongside` maps a title to a dict or Series that gives something else known of each slice, by its name.
     """
-    result, overview = result_of(fit), overview_of(fit)
+    result = result_of(fit)
     groups = groups_of(result, None if X is None else Tallies(result, X))
-    filled = [group for group in groups if len(group.members)]
+    overview = overview_of(fit, groups, getattr(X, "source", ()))
+    facts = overview.facts.items()
     parts = [
-        [*_fact_lines(result, overview, getattr(X, "source", ())), *_glance_lines(result, filled)],
-        *(_cluster_lines(result, group, alongside or {}) for group in filled),
-        _closing_lines(result, groups, overview),
+        [overview.heading, fill(overview.opening, _WIDTH)],
+        _group_lines(result, with_members(groups), alongside or {}),
+        [f"{title * (place == 0):7}{line}" for title, lines in facts for place, line in enumerate(lines)],
+        overview.verdicts + overview.advice,
     ]
     return "\n\n".join(filter(None, map("\n".join, parts)))

@@ -21,7 +21,7 @@ from btclust.core.kernels import Ints
 from btclust.core.results import changed
 from btclust.methods.cp.decompose import Decomposition
 from btclust.methods.mixture.result import Mixture
-from btclust.views.groups import Fit, Group, Model, groups_of, in_listed_order, result_of
+from btclust.views.groups import Fit, Group, Model, groups_of, result_of
 from btclust.views.wording import written
 
 # %% ../../nbs/internals/views/tables.ipynb #9c330739
@@ -33,7 +33,7 @@ def inert(text: str) -> str:
     return "'" + text if is_formula and not re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", text) else text
 
 # %% ../../nbs/internals/views/tables.ipynb #d3b28110
-_DECIMALS = 6  # of a probability
+_DECIMALS = 6  # of a probability or a stability
 
 
 def _text_column(values: Iterable[str]) -> pa.Array:
@@ -79,7 +79,9 @@ def centroids_csv(result: Model, groups: Sequence[Group]) -> str:
 # %% ../../nbs/internals/views/tables.ipynb #cfafca76
 def _named(result: Model, *sides: Ints) -> dict[str, Any]:
     keys = ("rows", "columns", "slices")
-    return {keys[axis]: written(result, axis, in_listed_order(result, side)) for axis, side in enumerate(sides)}
+    if not isinstance(result, Mixture):  # whose order is part of its answer
+        sides = tuple(map(np.sort, sides))
+    return {keys[axis]: written(result, axis, side) for axis, side in enumerate(sides)}
 
 
 def _cluster_object(result: Model, group: Group, has_blocks: bool) -> dict[str, Any]:
@@ -88,6 +90,9 @@ def _cluster_object(result: Model, group: Group, has_blocks: bool) -> dict[str, 
         found["blocks"] = [_named(result, *block) for block in group.blocks]
     if isinstance(result, Mixture):
         found["probabilities"] = result.probability[group.members].round(_DECIMALS).tolist()
+        stabilities = result.stability[group.members].round(_DECIMALS)
+        found["stabilities"] = np.where(np.isnan(stabilities), None, stabilities).tolist()  # type: ignore[call-overload]
+        found |= {"title": group.title, "warnings": group.warnings}
     return found
 
 # %% ../../nbs/internals/views/tables.ipynb #1250a56b

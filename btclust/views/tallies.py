@@ -35,7 +35,7 @@ class Tallies:
     def __init__(self, result: Result, X: Any) -> None:
         tensor, self.places = aligned(result, X)  # of the result's rows and columns in X, or -1
         self.store = store_of(tensor)
-        self.source = tensor.source
+        self.tensor = tensor  # with its slices last
         if not np.array_equal(self.store.ones, result.ones):
             sizes = f"{len(result.ones):,} slices with {result.ones.sum():,} ones"
             problem = f"X is not the tensor of this result, which has {sizes}"
@@ -50,11 +50,14 @@ class Tallies:
             found.append(lines if isinstance(places, SamePlaces) else np.flatnonzero(np.isin(places, lines)))
         return found
 
+    def present(self, axis: int, lines: Sequence[Ints]) -> Sets:
+        """Sets of the result's rows or columns in X's indices, without those that X lacks."""
+        there = (np.sort(self.places[axis][indices]) for indices in lines)
+        return Sets.of(indices[indices >= 0] for indices in there)
+
     def tally(self, axis: int, across: Sequence[Ints], slices: Sequence[Ints]) -> Counts:
         """For each p, the ones at X's indices of `axis` (0 or 1), within `across[p]` and `slices[p]`."""
-        there = (np.sort(self.places[1 - axis][indices]) for indices in across)
-        present = Sets.of(indices[indices >= 0] for indices in there)
-        return self.store.tally(axis, present, Sets.of(map(np.sort, slices)))
+        return self.store.tally(axis, self.present(1 - axis, across), Sets.of(map(np.sort, slices)))
 
     def ones(self, axis: int, lines: Sequence[Ints], across: Sequence[Ints], slices: Sequence[Ints]) -> list[Ints]:
         """The same counts, for each of the result's `lines[p]`."""
@@ -64,3 +67,12 @@ class Tallies:
             counts = np.append(tally.counts[tally.starts[p] : tally.starts[p + 1]], 0)
             found.append(counts[positions_in(tally[p], self.places[axis][wanted])])
         return found
+
+# %% ../../nbs/internals/views/tallies.ipynb #0d0d75d1
+_ENTRIES = 2**22  # some tens of megabytes
+
+
+def in_batches(count: int, entries_each: int) -> list[Ints]:
+    """The numbers below `count`, in runs whose entries are few enough to hold at once."""
+    step = max(1, _ENTRIES // max(entries_each, 1))
+    return [np.arange(first, min(first + step, count)) for first in range(0, count, step)]

@@ -6,8 +6,11 @@
 __all__ = []
 
 # %% ../../nbs/internals/views/wording.ipynb #9f8ff585
+import re
 from collections import Counter
 from typing import Any
+
+import numpy as np
 
 from btclust.core.kernels import Ints
 from btclust.core.names import printable, texts
@@ -25,6 +28,74 @@ def shown(result: Result, axis: int, indices: Ints, most: int = 40) -> list[str]
 
 def modes_shown(result: Result) -> list[str]:
     return [printable(mode, 24) for mode in result.mode_names]
+
+
+def varied_axes(result: Result) -> list[int]:
+    """The axes of rows and columns, less one that has a single value, as in pairs and baskets."""
+    return [axis for axis in range(2) if result.shape[axis] > 1]
+
+# %% ../../nbs/internals/views/wording.ipynb #ad2f356b
+_MOST_NUMBERS = 366  # the days of a year
+_CALENDARS = [
+    {name[:length]: place for place, name in enumerate(names.split()) for length in (3, None)}
+    for names in (
+        "january february march april may june july august september october november december",
+        "monday tuesday wednesday thursday friday saturday sunday",
+    )
+]
+
+
+def _sort_keys(result: Result, axis: int, indices: Ints) -> list[Any] | None:
+    names = [name.lower() for name in written(result, axis, indices)]
+    for calendar in _CALENDARS:
+        if all(name in calendar for name in names):
+            return [calendar[name] for name in names]
+    if result.shape[axis] <= _MOST_NUMBERS and all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", name) for name in names):
+        return list(map(float, names))
+    return names if all(re.match(r"[0-9]{4}-[wq]?[0-9]|[0-9]{2}:[0-9]{2}", name) for name in names) else None
+
+
+def are_ids(result: Result, axis: int, indices: Ints) -> bool:
+    """Whether these names are bare numbers from a long mode, which tell a reader less than words do."""
+    return result.shape[axis] > _MOST_NUMBERS and all(name.isdigit() for name in written(result, axis, indices))
+
+
+def natural_order(result: Result, axis: int, indices: Ints) -> Ints:
+    """The indices in the order of their values, if those have one. Otherwise as they are."""
+    keys = _sort_keys(result, axis, indices)
+    return indices if keys is None else indices[np.argsort(keys, kind="stable")]
+
+# %% ../../nbs/internals/views/wording.ipynb #5d99fc41
+_SHORTEST_RANGE = 4
+
+
+def _with_ranges(result: Result, axis: int, indices: Ints) -> str:
+    indices = natural_order(result, axis, indices)
+    names, keys = shown(result, axis, indices), _sort_keys(result, axis, indices)
+    if not keys or isinstance(keys[0], str):
+        return ", ".join(names)
+    runs = np.split(np.array(names), np.flatnonzero(np.diff(keys) != 1) + 1)
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) >= _SHORTEST_RANGE else ", ".join(run) for run in runs)
+
+
+def fitting(names: list[str], count: int, room: int) -> int:
+    """How many of the first of `count` names fit in `room` characters, beside a count of the rest. At least one."""
+    ends = np.cumsum([len(name) + len(", ") for name in names])
+    if len(names) == count and ends[-1] - len(", ") <= room:
+        return count
+    return max(1, int((ends <= room - len(f"and {count:,} more")).sum()))
+
+
+def and_more(text: str, rest: int) -> str:
+    return f"{text} and {rest:,} more" if rest else text
+
+
+def name_list(result: Result, axis: int, indices: Ints, room: int) -> str:
+    """These names, which are at least one, in about `room` characters."""
+    if len(indices) <= _MOST_NUMBERS and len(whole := _with_ranges(result, axis, indices)) <= room:
+        return whole
+    count = fitting(shown(result, axis, indices[:room]), len(indices), room)
+    return and_more(_with_ranges(result, axis, indices[:count]), len(indices) - count)
 
 # %% ../../nbs/internals/views/wording.ipynb #b65c9be4
 def percent(share: float) -> str:
