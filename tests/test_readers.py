@@ -402,6 +402,16 @@ def test_a_field_called_key_is_kept_beside_the_outer_keys(read_as):
         assert ones(X) == {("ann", "k", "1"), ("bob", "k", "2")}
 
 
+def test_lists_of_unequal_lengths_under_keys_are_pairs(read_as):
+    X = read_as("a.json", '{"ann": ["tea", "jam"], "bob": ["tea"], "cy": ["rye"]}', "value,key")
+    assert {(item, user) for item, _, user in ones(X)} == {
+        ("tea", "ann"),
+        ("jam", "ann"),
+        ("tea", "bob"),
+        ("rye", "cy"),
+    }
+
+
 def test_a_repeated_key_is_pointed_out(read_as):
     assert "repeated keys in a.json, such as 'b'" in notes(read_as("a.json", '[{"a": 1, "b": 2, "b": 3, "c": 4}]'))
 

@@ -25,7 +25,7 @@ from btclust.io.text.parsing import parse
 # %% ../../../nbs/internals/io/formats/delimited.ipynb #14b794ec
 _SAVE_EDGES = "save its edges as a table, with a column for the layer"
 _NO_TABLES = {
-    rb"(?i)(\s*(%|#|\*network).*\n)*\s*\*vertices\s+\d": f"is a network in Pajek's format; {_SAVE_EDGES}",
+    rb"(?i)(\s*(%|#|\*network).*\n)*+\s*\*vertices\s+\d": f"is a network in Pajek's format; {_SAVE_EDGES}",
     rb"(?i)\s*(dl[\s,]+n\s*=|nodedef>|(creator .*\s+)?graph\s+\[|(strict )?(di)?graph[^,\n]*\{)": (
         f"is a network in the DL, GDF, GML or DOT format; {_SAVE_EDGES}"
     ),
@@ -76,7 +76,7 @@ _SAMPLE_ROWS = 2000
 
 
 def open_text(source: Source, options: Options, least: int = 3) -> Table:
-    """Open delimited text, which should have `least` columns or more."""
+    """Open delimited text. If two separators fit equally, one that gives `least` columns or more is preferred."""
     text, notes = as_utf8(source, options.encoding)
     start = 0
     for _ in range(min(options.skip, len(text))):

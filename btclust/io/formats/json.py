@@ -62,6 +62,8 @@ def _by_key(document: dict[str, Any], options: Options, least: int) -> list[Any]
     columns = {key: value for key, value in document.items() if isinstance(value, list)}
     if len(columns) >= min(least, len(document)) and len(set(map(len, columns.values()))) == 1:
         return [document | dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if len(columns) == len(document) and not any(key_paths(values)) and not _has_columns(document, options):
+        return [{"key": key, "value": items} for key, items in document.items()]
     return [document]
 
 

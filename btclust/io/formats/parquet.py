@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #f3a80d79
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -28,7 +29,7 @@ from btclust.io.text.encodings import as_arrow_file
 # %% ../../../nbs/internals/io/formats/parquet.ipynb #b8006b89
 def _opened(source: Source, metadata: Any = None, as_dictionary: Sequence[str] = ()) -> Any:
     return import_module("pyarrow.parquet").ParquetFile(
-        source.name if source.is_on_disk else as_arrow_file(source.data),
+        pa.OSFile(os.fsencode(source.name)) if source.is_on_disk else as_arrow_file(source.data),
         metadata=metadata,
         read_dictionary=as_dictionary,
         coerce_int96_timestamp_unit="us",

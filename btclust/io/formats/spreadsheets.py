@@ -56,7 +56,7 @@ def _ods_merges(source: Source, sheet: str) -> Iterator[Merge]:
         i += number(row, "rows-repeated")
 
 # %% ../../../nbs/internals/io/formats/spreadsheets.ipynb #8d292885
-_ADDRESS = re.compile(rb"""[<:]c\s(?:[^>]*?\s)?r=["']([A-Z]+)(\d+)[^>]*+(?<!/)>""")  # of a cell that is not empty
+_ADDRESS = re.compile(rb"""[<:]c\s(?:[^>]*?\s)?r=["']([A-Z]+)(\d+)[^>]*+(?<!/)>(?!</)""")  # of a cell that is not empty
 _SPARE_CELLS = 3 * 10**7  # about a gigabyte
 
 

@@ -18,10 +18,6 @@ from btclust.io.sources import Source
 from btclust.io.text.headers import Row
 
 # %% ../../../nbs/internals/io/formats/table.ipynb #0a60e612
-class NoRows(ValueError):
-    """A file has neither rows nor names of columns. Among several, it adds nothing."""
-
-
 @dataclass
 class Table:
     """An opened table. `load` takes positions of columns and returns those columns."""
@@ -46,6 +42,10 @@ class Table:
         """The whole table as a DataFrame of texts."""
         columns = [column.texts[column.codes] for column in self.load(range(self.width))]
         return import_module("pandas").DataFrame(zip(*columns, strict=True), columns=self.header)
+
+# %% ../../../nbs/internals/io/formats/table.ipynb #b778e608
+class NoRows(ValueError):
+    """A file has neither rows nor names of columns."""
 
 # %% ../../../nbs/internals/io/formats/table.ipynb #066ee625
 def _typed(cell: Any) -> Any:
