@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.delayed import Delayed
 
-from btclust.core.kernels import Bools, Ints
+from btclust.core.kernels import Ints
 from btclust.core.layout import Layout
 from btclust.core.sets import Counts, Sets, starts_of
 from btclust.distributed.shuffle import positions_in_ranges
@@ -65,16 +65,18 @@ def added(*parts: Counts) -> Counts:
     return Counts.join(parts).summed(np.tile(np.arange(pairs), len(parts)), pairs)
 
 
-def _only(counts: Counts, kept: Bools) -> Counts:
-    return Counts(starts_of(kept)[counts.starts], counts.items[kept], counts.counts[kept])
+def _only(counts: Counts, kept: Ints) -> Counts:
+    return Counts(kept.searchsorted(counts.starts), counts.items[kept], counts.counts[kept])
 
 
 def reaching(counts: Counts, least: Ints) -> Counts:
-    return _only(counts, counts.counts >= least[counts.owners])
+    return _only(counts, np.flatnonzero(counts.counts >= np.repeat(least, counts.sizes)))
 
 
 def _among(counts: Counts, named: Counts) -> Counts:
-    return _only(counts, np.isin(counts.items * len(counts) + counts.owners, named.items * len(named) + named.owners))
+    few = _only(counts, np.flatnonzero(np.isin(counts.items, named.items)))  # named for any pair: a cheap first test
+    is_named = np.isin(few.items * len(few) + few.owners, named.items * len(named) + named.owners)
+    return _only(few, np.flatnonzero(is_named))
 
 
 def _sieved(partial: Sequence[Delayed], quotas: Sequence[Ints]) -> list[Delayed]:

@@ -82,9 +82,9 @@ def shared(value: Any, scheduler: Any = None) -> Delayed:
     return task(_assembled, *(client.persist(_literal(piece), optimize_graph=False) for piece in pieces))
 
 
-def each_shared(values: Sequence[Any], scheduler: Any = None) -> list[Delayed]:
+def each_shared(values: Sequence[Any], scheduler: Any = None) -> list[Any]:
     """Arguments of one task each, which may be large in all."""
     if sum(map(sizeof, values)) <= _PIECE_BYTES:
-        return list(map(_literal, values))
+        return list(values)
     together = shared(values, scheduler)
     return [task(getitem, together, place) for place in range(len(values))]
