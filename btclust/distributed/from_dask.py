@@ -28,6 +28,9 @@ def from_dask(
     same data in memory, and so do all results. It lives on the current `distributed.Client`, which must stay open, or
     else on Dask's default scheduler. The slices are cut into about `partitions` ranges: by default one for each
     thread, and more where that would put over 4 million ones in each.
+
+    A worker must be able to read each partition of the DataFrame, at about 100 bytes a row and more for long names.
+    The later steps take a few hundred megabytes at a time, and Dask keeps on disk what does not fit in memory.
     """
     is_array = hasattr(collection, "chunks")
     if library_of(collection) != "dask" or not (is_array or hasattr(collection, "iloc")):

@@ -51,16 +51,21 @@ def _hashes(names: pd.Index) -> NDArray[np.uint64]:
     return np.fromiter((crc32(ascii(name).encode()) for name in names.tolist()), np.uint64, len(names))
 
 
-def _cut_by_hash(chunk: NamedChunk, lines: Sequence[pd.Index], count: int) -> Iterator[tuple[Chunk, pd.Index]]:
+def _cut_by_hash(
+    chunk: NamedChunk, batch: slice, lines: Sequence[pd.Index], count: int
+) -> Iterator[tuple[Chunk, pd.Index]]:
     """For each bucket its ones and their slices' names. Rows and columns are numbered as in `lines`."""
+    codes = np.ascontiguousarray(chunk.codes[:, batch])
+    names = chunk.names[2]
+    present = np.flatnonzero(np.bincount(codes[2], minlength=len(names)))
+    buckets = np.zeros(len(names), np.uint32)
+    buckets[present] = _hashes(names.take(present)) % count
     numbers = [known.get_indexer(own).astype(np.uint32) for known, own in zip(lines, chunk.names, strict=False)]
-    buckets = _hashes(chunk.names[2]) % count
-    slices = positions_by_key(buckets, count)
-    numbers.append(np.empty(len(buckets), np.uint32))
-    for own in slices:
-        numbers[2][own] = np.arange(len(own))
-    for own, ones in zip(slices, positions_by_key(buckets[chunk.codes[2]], count), strict=True):
-        yield renumbered(chunk.codes.take(ones, axis=1), numbers), chunk.names[2].take(own)
+    numbers.append(np.empty(len(names), np.uint32))
+    slices_by_bucket = (present[places] for places in positions_by_key(buckets[present], count))
+    for slices, ones in zip(slices_by_bucket, positions_by_key(buckets[codes[2]], count), strict=True):
+        numbers[2][slices] = np.arange(len(slices))
+        yield renumbered(codes.take(ones, axis=1), numbers), names.take(slices)
 
 
 def renumbered(chunk: Chunk, numbers: Sequence[NDArray[Any]]) -> Chunk:
@@ -88,7 +93,7 @@ def _in_buckets(chunks: Sequence[Delayed]) -> tuple[list[Delayed], list[Delayed]
     line_names, facts = dask.compute(lines, facts, optimize_graph=False)
     sizes, reports = zip(*facts, strict=True)
     count = partition_count(sum(sizes))
-    buckets = [task(_bucket, parcels) for parcels in shuffled(_cut_by_hash, chunks, count, lines, count)]
+    buckets = [task(_bucket, parcels) for parcels in shuffled(_cut_by_hash, chunks, sizes, count, lines, count)]
     buckets, slices = dask.persist(buckets, [task(getitem, bucket, 1) for bucket in buckets], optimize_graph=False)
     return buckets, slices, line_names, list(reports)
 

@@ -27,6 +27,9 @@ from btclust.core.tensor import build_layout, layout_for
 from btclust.distributed.tasks import client_of, task, thread_count
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #f0b9712f
+_TASK_ONES = 4_000_000  # a task on so many takes about 200 MB
+
+
 def _parcels(source: int, pieces: Iterable[Any]) -> pd.DataFrame:
     packed = pd.array([pickle.dumps(piece, protocol=5) for piece in pieces], "large_binary[pyarrow]")
     return pd.DataFrame({"target": np.arange(len(packed)), "source": source, "piece": packed})
@@ -42,20 +45,23 @@ def opened(parcels: pd.DataFrame) -> list[Any]:
     return [pickle.loads(packed[place].as_buffer()) for place in parcels["source"].to_numpy().argsort()]
 
 
-def shuffled(cut: Callable[..., Iterable[Any]], chunks: Sequence[Delayed], count: int, *more: Any) -> list[Delayed]:
-    """The parcels for each of `count` targets, where `cut(chunk, *more)` gives a piece for each target."""
-    sent = [task(_cut_and_pack, source, cut, chunk, *more) for source, chunk in enumerate(chunks)]
+def shuffled(
+    cut: Callable[..., Iterable[Any]], chunks: Sequence[Delayed], sizes: Sequence[int], count: int, *more: Any
+) -> list[Delayed]:
+    """The parcels for each of `count` targets. `cut(chunk, batch, *more)` gives a piece for each of them."""
+    sent: list[Delayed] = []
+    for chunk, size in zip(chunks, sizes, strict=True):
+        ends = np.linspace(0, size, max(1, ceil(size / _TASK_ONES)) + 1).astype(int).tolist()
+        for start, stop in pairwise(ends):
+            sent.append(task(_cut_and_pack, len(sent), cut, chunk, slice(start, stop), *more))
     method = "p2p" if client_of() else "tasks"
     frame = dd.from_delayed(sent, meta=_parcels(0, []), verify_meta=False)
     return frame.set_index("target", divisions=list(range(count + 1)), shuffle_method=method).to_delayed()
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #4f93bdff
-_PARTITION_ONES = 4_000_000  # 32 MB to keep, 96 MB with all three indexes, and about 200 MB to build
-
-
 def partition_count(ones: int) -> int:
     threads = thread_count()
-    return threads * max(1, ceil(ones / (threads * _PARTITION_ONES)))
+    return threads * max(1, ceil(ones / (threads * _TASK_ONES)))
 
 
 def range_bounds(loads: NDArray[Any], count: int | None) -> Ints:
@@ -79,7 +85,8 @@ def positions_in_ranges(slices: NDArray[Any], bounds: Ints) -> list[Ints]:
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #06aa6996
 Chunk = NDArray[np.uint32]
-_SAMPLED = 4096  # ones of each chunk, which gives the loads to a few percent
+_ONE_IN = 1000  # gives the load of a full partition to about 2%
+_FEW = 4096  # ones are all sent
 
 
 def chunk_of(store: Layout, corner: tuple[int, int, int], order: tuple[int, int, int] = (0, 1, 2)) -> Chunk:
@@ -88,15 +95,16 @@ def chunk_of(store: Layout, corner: tuple[int, int, int], order: tuple[int, int,
     return np.concatenate(moved, axis=1)
 
 
-def _sample(chunk: Chunk) -> tuple[NDArray[np.uint32], NDArray[np.float64]]:
-    """The slices of some of the ones, and how many ones each stands for."""
+def _sample(chunk: Chunk) -> tuple[NDArray[np.uint32], int]:
+    """The slices of some of the ones, and the number of all."""
     ones = chunk.shape[1]
-    drawn = np.random.default_rng(0).choice(ones, min(ones, _SAMPLED), replace=False)
-    return chunk[2, drawn], np.full(len(drawn), max(1.0, ones / _SAMPLED))
+    drawn = np.random.default_rng(0).choice(ones, min(ones, max(_FEW, ones // _ONE_IN)), replace=False)
+    return chunk[2, drawn], ones
 
 
-def _cut_by_range(chunk: Chunk, bounds: Ints) -> Iterable[Chunk]:
-    return (chunk.take(positions, axis=1) for positions in positions_in_ranges(chunk[2], bounds))
+def _cut_by_range(chunk: Chunk, batch: slice, bounds: Ints) -> Iterable[Chunk]:
+    ones = np.ascontiguousarray(chunk[:, batch])
+    return (ones.take(positions, axis=1) for positions in positions_in_ranges(ones[2], bounds))
 
 
 def _partition(parcels: pd.DataFrame, shape: Shape, first_slice: int) -> Layout:
@@ -109,9 +117,11 @@ def partition_tasks(chunks: Sequence[Delayed], shape: Shape, count: int | None) 
     """The tasks that build `count` partitions of a tensor of this shape, from chunks that may overlap and repeat."""
     n, m, l = shape
     chunks, samples = dask.persist(chunks, [task(_sample, chunk) for chunk in chunks], optimize_graph=False)
-    slices, weights = map(np.concatenate, zip(*dask.compute(*samples, optimize_graph=False), strict=True))
-    bounds = range_bounds(np.bincount(slices, weights, l), count)
-    received = shuffled(_cut_by_range, chunks, len(bounds) - 1, bounds)
+    slices, sizes = zip(*dask.compute(*samples, optimize_graph=False), strict=True)
+    drawn = np.array([len(own) for own in slices])
+    weights = np.repeat(sizes / np.maximum(drawn, 1), drawn)
+    bounds = range_bounds(np.bincount(np.concatenate(slices), weights, l), count)
+    received = shuffled(_cut_by_range, chunks, sizes, len(bounds) - 1, bounds)
     return [
         task(_partition, parcels, (n, m, stop - start), start)
         for parcels, (start, stop) in zip(received, pairwise(bounds.tolist()), strict=True)
