@@ -34,7 +34,6 @@ from btclust.core.kernels import Bools, Ints, group
 from btclust.core.layout import Layout, check_indices
 from btclust.core.names import html_cell, html_table, printable
 from btclust.core.sets import Sets
-from btclust.core.sparse.indexes import joined
 from btclust.core.sparse.layout import Sparse
 from btclust.core.wide import PRESENT, VALUE, ModeNames, NamedOnes, WideTable, check_same_bins, wide_ones_like
 from btclust.paper.checks import as_array, check_integers, is_integer
@@ -178,7 +177,12 @@ class BoolTensor:
 
     def coords(self) -> Ints:
         """The (nnz, 3) indices of the ones, sorted by slice, row and column."""
-        return np.ascontiguousarray(joined(self._store.chunks(), (0, 3)))
+        coords = np.empty((self.nnz, 3), np.int64)
+        first = 0
+        for chunk in self._store.chunks():
+            coords[first : first + len(chunk)] = chunk
+            first += len(chunk)
+        return coords
 
     def to_dense(self) -> Bools:
         """The n x m x l array of bools. It takes a byte a cell."""

@@ -44,9 +44,9 @@ def by_slice(chunks: Iterable[Ints], shape: tuple[int, int, int]) -> tuple[Ints,
     """From (ones, 3) arrays: where each slice starts, and the rows and columns of the ones in order. Repeats merge."""
     row_bits, column_bits, slice_bits = (int(side - 1).bit_length() for side in shape)
     if row_bits + column_bits + slice_bits > 63:
-        t, i, j = np.unique(joined(chunks, (0, 3))[:, [2, 0, 1]], axis=0).T
+        t, i, j = np.unique(_joined(chunks, (0, 3))[:, [2, 0, 1]], axis=0).T
         return t.searchsorted(np.arange(shape[2] + 1)), i.astype(np.uint32), j.astype(np.uint32)
-    cells = joined((_put_together(chunk, row_bits, column_bits) for chunk in chunks), (0,))
+    cells = _joined((_put_together(chunk, row_bits, column_bits) for chunk in chunks), (0,))
     cells.sort()
     columns = np.empty(len(cells), np.uint32)
     ends = np.zeros(shape[2] + 1, np.int64)
@@ -58,7 +58,7 @@ def by_slice(chunks: Iterable[Ints], shape: tuple[int, int, int]) -> tuple[Ints,
     return starts, cells.view(np.uint32)[:ones], columns
 
 
-def joined(chunks: Iterable[Ints], empty_shape: tuple[int, ...]) -> Ints:
+def _joined(chunks: Iterable[Ints], empty_shape: tuple[int, ...]) -> Ints:
     """The arrays end to end. A single one is not copied."""
     parts = list(chunks)
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty(empty_shape, np.int64), *parts])
