@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 # %% ../nbs/internals/former_homes.ipynb #c677e650
 _GONE = {  # former module: {name: its module today}
+    "btclust.distributed.partitions": {"Partitioned": "btclust.distributed.layout"},
     "btclust.io.planted": {"Planted": "btclust.datasets.planted", "planted": "btclust.datasets.planted"},
     "btclust.methods.decompose": {"Decomposition": "btclust.methods.cp.decompose"},
     "btclust.methods.reasons": {"Reason": "btclust.former_homes"},

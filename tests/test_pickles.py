@@ -78,3 +78,24 @@ def test_estimators_of_the_second_release(second):
     assert second["estimator"].predict(second["slices"]).tolist() == FLEETS
     assert second["mixture_estimator"].predict_proba(second["sparse"]).argmax(axis=1).tolist() == FLEETS
     assert second["unfitted"].fit_predict(second["bitset"]).tolist() == FLEETS
+
+
+PICKLED_CLASSES = """
+core.bitset.Bitset core.clustering.Clustering core.results.Factor core.sets.Sets core.sparse.Sparse core.sparse._Index
+core.tensor.BoolTensor datasets.planted.Planted distributed.partitions.Partitioned estimator.BooleanTensorClustering
+estimator._Slice io.planted.Planted methods.decompose.Decomposition methods.mixture.Mixture methods.reasons.Reason
+methods.selection.Point methods.selection.Selection
+"""
+
+
+def test_every_class_that_a_release_pickles_is_found(run_python):
+    """These are all that the releases' objects name, with their caches filled. Nothing is imported beforehand."""
+    code = f"""
+import pickle
+
+for path in {PICKLED_CLASSES.split()}:
+    module, name = path.rsplit(".", 1)
+    found = pickle.loads(f"cbtclust.{{module}}\\n{{name}}\\n.".encode())
+    assert isinstance(found, type) and found.__name__ == name, path
+"""
+    run_python(code)

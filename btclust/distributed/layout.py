@@ -48,10 +48,10 @@ class Partitioned(Layout):
     """Layouts of n x m x anything that Dask holds, one after the other along the slices."""
 
     name = "dask"
+    _is_indexed = False
 
     def __init__(self, parts: Sequence[Delayed], n: int, m: int) -> None:
         self._scheduler = get_scheduler(collections=parts)  # a client that is started later does not have the data
-        self._is_indexed = False
         self.parts, counting = self._persisted(parts, [task(_ones, part) for part in parts])
         ones = self.round_trip(counting)
         self.ones = np.concatenate(ones)
