@@ -182,7 +182,7 @@ class _ModelSearch:
         self.step = step
         self.points: dict[tuple[float, int], Point] = {}
         self.sides: dict[tuple[float, int], Sides] = {}
-        self.cut_short = False  # the last scan of k
+        self.cut_short = False  # whether the last scan of k was
 
     def record(self, model: Model, prices: Prices, k: int) -> float:
         covered = model.covered(prices)

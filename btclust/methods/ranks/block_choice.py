@@ -107,23 +107,23 @@ def _greedy_pass(values: Ints, inside: Any, held: Bools, dropped: int, depth: In
 
 # %% ../../../nbs/internals/methods/ranks/block_choice.ipynb #68ae41b7
 @subroutine
-def _improve_line(values: Ints, inside: Any, held: Bools, changed: Bools, depth: Ints, stakes: Ints) -> int:
+def _improve_line(values: Ints, inside: Any, held: Bools, attempt: Bools, depth: Ints, stakes: Ints) -> int:
     """Improve the blocks `held`, and leave their `depth`. Returns their gain."""
     starts, members = inside
     best_gain = 0
     for dropped in range(-1, len(held)):
         if dropped < 0 or held[dropped]:
             for p in range(len(held)):
-                changed[p] = held[p] and p != dropped
-            _fill_depth(inside, changed, depth)
-            _greedy_pass(values, inside, changed, dropped, depth)
+                attempt[p] = held[p] and p != dropped
+            _fill_depth(inside, attempt, depth)
+            _greedy_pass(values, inside, attempt, dropped, depth)
             gain = 0
             for region in range(len(values)):
                 gain += values[region] * (depth[region] > 0)
             if dropped < 0 or gain > best_gain:
                 best_gain = gain
                 for p in range(len(held)):
-                    held[p] = changed[p]
+                    held[p] = attempt[p]
     _fill_depth(inside, held, depth)
     for p in range(len(held)):
         if held[p]:
@@ -138,7 +138,7 @@ def _choose(table: Any, cells: Ints, other: Bools, own: Bools, reward: int, char
     gains, covered, stakes = out
     region_of, widths, inside = _find_regions(other, cells)
     values, depth = np.zeros(len(widths), np.int64), np.zeros(len(widths), np.int64)
-    changed = np.zeros(len(stakes), np.bool_)
+    attempt = np.zeros(len(stakes), np.bool_)
     for i in range(len(own)):
         for region in range(len(values)):
             values[region] = -charge * widths[region]
@@ -148,7 +148,7 @@ def _choose(table: Any, cells: Ints, other: Bools, own: Bools, reward: int, char
         for region in range(len(values)):
             can_gain |= values[region] > 0
         if can_gain:
-            gains[i] = _improve_line(values, inside, own[i], changed, depth, stakes)
+            gains[i] = _improve_line(values, inside, own[i], attempt, depth, stakes)
             for region in range(len(values)):
                 covered[i] += widths[region] * (depth[region] > 0)
         else:

@@ -16,13 +16,16 @@ from btclust.core.sets import Sets
 from btclust.methods.search.pool import Pool
 
 # %% ../../../nbs/internals/methods/search/swaps.ipynb #39d8b8f5
+_NO_CLUSTER = -1  # leaves, where the candidate takes a free place
+
+
 @leaf_kernel
 def _value_swaps(
     ticket: Ints, starts: Ints, slices: Ints, counts: Ints, sizes: Ints, reward: int, charge: int,
     labels: Ints, best: Ints, second: Ints, floor: int, members: Ints, stakes: Ints, fallbacks: Ints,
     has_room: bool, saved: Ints, visited: Ints, values: Ints, leaving: Ints,
 ) -> None:  # fmt: skip
-    """For each candidate, the value of its best swap, and the cluster that then leaves (-1: none)."""
+    """For each candidate, the value of its best swap, and the cluster that then leaves."""
     p = next_job(ticket)
     while p < len(sizes):
         charged = charge * sizes[p]
@@ -35,8 +38,8 @@ def _value_swaps(
                 its_best, its_second = best[t], second[t]
                 won += max(0, gain - its_best)
                 saved[own] += max(0, min(gain, its_best) - its_second)
-                visited[own] += (gain > its_second) * (charged + its_second)  # it is no part of a move in bulk
-        change, removed = 0, -1
+                visited[own] += (gain > its_second) * (charged + its_second)  # take it out of the bulk
+        change, removed = 0, _NO_CLUSTER
         for c in range(len(stakes)):
             by_moving = visited[c] - charged * members[c] - fallbacks[c]
             change_if_c_leaves = saved[c] + max(0, by_moving) - stakes[c]
@@ -131,7 +134,7 @@ class Choice:
             best = self.values.argmax()
             if self.values[best] <= 0:
                 return self
-            if self.leaving[best] < 0:
+            if self.leaving[best] == _NO_CLUSTER:
                 self.chosen = np.append(self.chosen, best)
             else:
                 self.chosen[self.leaving[best]] = best

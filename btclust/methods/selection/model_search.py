@@ -125,7 +125,7 @@ class ModelSearch:
         return min(lengths, default=np.inf)
 
     def refine_best(self) -> None:
-        """Refining lowers the cost. As the length chose the model, it must not raise the length."""
+        """Search harder at the best k and weight. Keep the outcome unless its description is longer."""
         search = self._best_search
         if search is not None:
             self._report_progress(search, self.best.k)
