@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from btclust import BoolTensor, planted
@@ -12,6 +13,7 @@ from btclust.experiments import comparison
 from btclust.experiments import reproduce as module
 from btclust.experiments.baselines.scoring import THRESHOLDS, rounded_errors, squared_error
 from btclust.experiments.jobs.held_out import LEARNERS, _clean_error
+from btclust.experiments.jobs.wide import _load_wide
 from btclust.experiments.reproduce import EXPERIMENTS, reproduce
 from btclust.experiments.tables import Setting, read_table
 
@@ -58,6 +60,18 @@ def test_redo_runs_only_what_it_names(redo, expected, tmp_path, monkeypatch):
     assert redo != "ours" or set(calls) == set(comparison.CLUSTERINGS)
 
 
+@pytest.mark.parametrize(("redo", "others"), [("mixture", []), ("ours", ["cluster", "cluster, auto weight"])])
+def test_redo_spares_the_peers_and_drops_columns_that_no_row_fills(redo, others, tmp_path, monkeypatch):
+    measure, calls = "btclust.experiments.jobs.labelled._measure", []
+    monkeypatch.setattr(measure, lambda method, *_: {"nmi": 0} | ({"old": 1} if method == "mixture" else {}))
+    reproduce(["labelled"], quick=True, out=tmp_path)
+    monkeypatch.setattr(measure, lambda method, *_: calls.append(method) or {"nmi": 1})
+    assert not main(["reproduce", "labelled", "--quick", "--out", str(tmp_path), "--redo", redo])
+    table = read_table(tmp_path / "quick" / "labelled.csv").set_index("method")
+    assert calls == ["mixture", "mixture, auto k", *others]
+    assert table.loc["leiden", "nmi"] == 0 and "old" not in table
+
+
 def test_missing_data_is_reported_and_its_rows_survive_a_redo(enron, tmp_path, capsys):
     (tmp_path / "mdl.csv").write_text(
         "# command: btclust reproduce mdl\ndata,method,k,bits,error\numls,cluster,1,2,3\n"
@@ -72,6 +86,19 @@ def test_without_the_labelled_sets_the_flights_still_run(tmp_path, monkeypatch, 
     (path,) = reproduce(["labelled"], out=tmp_path, data=tmp_path)
     assert set(read_table(path)["set"]) == {"flights"}
     assert capsys.readouterr().err.count("Skipped: kinship") == 1
+
+
+def test_a_labelled_set_turned_wide_keeps_each_slices_class(tmp_path):
+    (folder := tmp_path / "labelled" / "splice").mkdir(parents=True)
+    sequences = {"10": "AC", "9": "GT", "x": "AT", "2": "GC"}
+    triples = [(place, base, name) for name, bases in sequences.items() for place, base in enumerate(bases)]
+    pd.DataFrame(triples, columns=["position", "base", "sequence"]).to_csv(
+        folder / "triples.tsv.gz", sep="\t", index=False
+    )
+    (folder / "labels.tsv").write_text("slice\tclass\n2\tG\nx\tA\n9\tG\n10\tA\n")
+    X, classes = _load_wide("splice", tmp_path)
+    starts_with_g = X.to_dense()[0, list(X.names[1]).index("G")]
+    assert X.nnz == 8 and starts_with_g.tolist() == (classes == 1).tolist()
 
 
 def test_the_command_line_reads_a_data_set_whose_columns_have_numbers(tmp_path):

@@ -176,8 +176,8 @@ def _add_experiments(parser: argparse.ArgumentParser) -> None:
     folder = "the folder for the tables (default: %(default)s)"
     add("--out", default="btclust-results", metavar="DIR", help=folder)
     add("--data", metavar="DIR", help="the folder of real data sets (default: $BTCLUST_DATA)")
-    redo = "run btclust's methods again, or all methods, instead of resuming"
-    add("--redo", choices=["ours", "all"], help=redo)
+    redo = "run the mixture again, or btclust's methods, or all, instead of resuming"
+    add("--redo", choices=["mixture", "ours", "all"], help=redo)
 
 
 _EXAMPLES = """examples:

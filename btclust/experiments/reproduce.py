@@ -12,10 +12,9 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from btclust.datasets.labelled import labelled_files
+from btclust.datasets.labelled import LABELLED, labelled_files
 from btclust.datasets.real import locate
-from btclust.experiments.comparison import BASELINES
-from btclust.experiments.jobs import estimated_errors, held_out, labelled, lastfm, real, synthetic, timing
+from btclust.experiments.jobs import estimated_errors, held_out, labelled, lastfm, real, synthetic, timing, wide
 from btclust.experiments.tables import Job, Setting, fill_table, forget
 
 # %% ../../nbs/internals/experiments/reproduce.ipynb #3dfcdac7
@@ -32,20 +31,26 @@ EXPERIMENTS = {
     "mdl": real.mdl_jobs,
     "interpretation": lastfm.interpretation_jobs,
     "labelled": labelled.labelled_jobs,
+    "known": labelled.known_jobs,
+    "wide": wide.wide_jobs,
     "genres": lastfm.genres_jobs,
 }
 
 # %% ../../nbs/internals/experiments/reproduce.ipynb #c5c92c1b
+_LIBRARIES = {"cp-apr": "pyttb", "leiden": "leidenalg", "k-modes": "kmodes"}
+
+
 def _obstacle(job: Job, setting: Setting) -> str | None:
-    if job.key["method"] == "cp-apr" and not find_spec("pyttb"):
-        return "cp-apr needs pyttb: install btclust's `experiments` extra"
+    method = job.key["method"]
+    if method in _LIBRARIES and not find_spec(_LIBRARIES[method]):
+        return f"{method} needs {_LIBRARIES[method]}: install btclust's `experiments` extra"
     if setting.quick:
         return None
     try:
         if "data" in job.key:
             locate(job.key["data"], setting.folder)
-        if "set" in job.key:
-            labelled_files(job.key["set"], setting.folder)
+        if (name := job.key.get("set", job.key.get("table"))) in LABELLED:
+            labelled_files(name, setting.folder)
     except FileNotFoundError as error:
         return str(error)
     return None
@@ -59,6 +64,12 @@ def _check_ours(path: Path) -> None:
                 raise ValueError(f"{path} is not a table of `btclust reproduce`: move it, or choose another --out")
 
 
+def _is_redone(method: str, redo: str) -> bool:
+    if redo == "ours":
+        return method.startswith(("saboteur", "unrestricted", "cluster", "decompose", "mixture"))
+    return redo == "all" or method.startswith("mixture")
+
+
 def reproduce(
     experiments: Sequence[str] = (),
     *,
@@ -70,12 +81,12 @@ def reproduce(
     """Run the named experiments (by default all) as far as their tables in `out` lack them. Returns the tables' paths.
 
     `quick` uses tiny tensors, and writes to `out`/quick. `data` is the folder of real data sets, by default
-    BTCLUST_DATA. `redo` is "ours" to run this package's methods again, or "all".
+    BTCLUST_DATA. `redo` is "ours" to run this package's methods again, "mixture" for that one alone, or "all".
     """
     if unknown := [name for name in experiments if name not in EXPERIMENTS]:
         raise ValueError(f"there is no experiment {unknown[0]!r}; there are {', '.join(EXPERIMENTS)}")
-    if redo not in (None, "ours", "all"):
-        raise ValueError(f"redo must be 'ours' or 'all', got {redo!r}")
+    if redo not in (None, "mixture", "ours", "all"):
+        raise ValueError(f"redo must be 'mixture', 'ours' or 'all', got {redo!r}")
     if data is not None and not Path(data).is_dir():
         raise ValueError(f"the data folder {data} does not exist")
     setting = Setting(quick, data)
@@ -96,7 +107,7 @@ def reproduce(
         print(f"Skipped: {obstacle}.", file=sys.stderr)
     folder.mkdir(parents=True, exist_ok=True)
     for path, jobs in plan.items() if redo else ():
-        forget(path, [job for job in jobs if redo == "all" or job.key["method"] not in BASELINES])
+        forget(path, [job for job in jobs if _is_redone(job.key["method"], redo)])
     paths = list(plan)
     for path in paths:  # popping the jobs frees the tensor that they share
         fill_table(path, plan.pop(path), f"btclust reproduce {path.stem}{' --quick' * quick}")

@@ -15,6 +15,7 @@ from btclust.core.results import names_of
 from btclust.core.tensor import BoolTensor
 from btclust.experiments.jobs.real import SELECT_METHODS
 from btclust.experiments.tables import Job, Row, Setting, grid
+from btclust.methods.mixture.descriptions import descriptions
 from btclust.methods.mixture.mixture import mixture
 from btclust.methods.selection.selection import select
 
@@ -55,15 +56,25 @@ def interpretation_jobs(setting: Setting) -> Iterator[Job]:
 
 # %% ../../../nbs/internals/experiments/jobs/lastfm.ipynb #2ee28571
 def genres_jobs(setting: Setting) -> Iterator[Job]:
-    def run(name: str, _method: str) -> Iterator[Row]:
+    def run(name: str, _method: str, seed: int) -> Iterator[Row]:
         X = setting.load(name, _NAME_FILES)
-        result = mixture(X, 3 if setting.quick else 15)
-        for c in range(result.k):
-            row: dict[str, object] = {"cluster": c, "users": len(result.ranked(0, c))}
-            for mode, axis, shown in [("tags", 2, 4), ("artists", 1, 3)]:
-                lines = result.ranked(axis, c)
-                row[mode] = len(lines)
-                row[f"telling_{mode}"] = _quoted(names_of(result, axis, lines[:shown]))
-            yield row | {"coverage": round(result.coverage[c], 3), "lift": round(result.lift[c], 1)}
+        result = mixture(X, 3 if setting.quick else 15, random_state=seed)
+        for c, about in enumerate(descriptions(result)):
+            users, artists, tags = (result.ranked(axis, c) for axis in range(3))
+            yield {
+                "cluster": c,
+                "title": _quoted([about.title]),
+                "tags": len(tags),
+                "share": round(len(tags) / X.shape[2], 3),
+                "stability": round(about.stability, 3),
+                "separation": round(about.separation, 3),
+                "leftovers": about.leftovers,
+                "users": len(users),
+                "artists": len(artists),
+                "telling_tags": _quoted(names_of(result, 2, tags[:4])),
+                "telling_artists": _quoted(names_of(result, 1, artists[:3])),
+                "coverage": round(result.coverage[c], 3),
+                "lift": round(result.lift[c], 1),
+            }
 
-    return grid(run, data=["lastfm"], method=["mixture"])
+    return grid(run, data=["lastfm"], method=["mixture"], seed=setting.repeats(3))
