@@ -93,17 +93,14 @@ def encoded(tables: Iterator[Columns], width: int) -> list[Coded]:
         parse = partial(copy_context().run, _part, tables, rows)  # the context says how to spell an error
         part, *_ = in_threads([parse, *(partial(add, j, part) for j in range(width))])
     texts = [own[0] if own else np.empty(0, object) for own in names]
-    columns = list(map(Coded, map(np.concatenate, codes), texts))
-    codes.clear()
-    pa.default_memory_pool().release_unused()
-    return columns
+    return list(map(Coded, map(np.concatenate, codes), texts))
 
 # %% ../../nbs/internals/io/columns.ipynb #8dcfeb2c
 def stacked(parts: list[Coded]) -> Coded:
     """The columns end to end. The list is emptied on the way, so that no row is held twice."""
     if len(parts) == 1:
         return parts.pop()
-    held = [part.stored for part in parts if len(part.stored)]
+    held: list[Any] = [part.stored for part in parts if len(part.stored)]
     if held and all(isinstance(texts, pa.Array) and texts.type == held[0].type for texts in held):
         (union,) = encoded(([pa.chunked_array([texts])] for texts in held), 1)
     else:

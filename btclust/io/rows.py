@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from btclust.io.columns import Coded, cleaned, coded, split_cells, stacked
 from btclust.io.events import FILE, Heading
@@ -147,6 +148,7 @@ class Rows:
         )
         self.starts = np.cumsum([0, *(len(part.codes) for part in parts[positions[0]])])
         self.columns = {j: cleaned(stacked(parts[j])) for j in positions}
+        pa.default_memory_pool().release_unused()
         self.origins: np.ndarray | None = None
         self.dropped: list[str] = []
         shown = [j for j in positions if j != FILE]
