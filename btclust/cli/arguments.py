@@ -109,7 +109,7 @@ def _add_meaning(parser: argparse.ArgumentParser) -> None:
 
 # %% ../../nbs/internals/cli/arguments.ipynb #13b896e7
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    files = "tables, JSON, RDF, .mpx or tensor files, folders, or - for standard input"
+    files = "text tables, spreadsheets, Parquet, JSON, RDF, .mpx or tensor files, folders, or - for standard input"
     parser.add_argument("files", nargs="+", metavar="FILE", help=files)
     _add_meaning(parser)
     add = parser.add_argument_group("how the files are written (detected unless given)").add_argument

@@ -70,10 +70,10 @@ def fitted(args: Namespace, X: "BoolTensor", method: str) -> "Fit":
         values = f"{counted(X.shape[2], 'value')} of {printable(X.mode_names[2])}"
         problem = f"-k {k} asks for more clusters than the {values}"
         raise ValueError(f"{problem}; the last of --modes is clustered")
-    known: Any = {} if args.known is None else {"known": known_slices(args.known_groups, X)}
+    known = None if args.known is None else known_slices(args.known_groups, X)
     with stage("fitting", has_bar=True):
         if method == "mixture":
-            return btclust.mixture(X, k, **known, random_state=args.seed)
+            return btclust.mixture(X, k, known=known, random_state=args.seed)
         if method == "cp":
             return btclust.decompose(X, k, weight=weight, random_state=args.seed)
         return btclust.select(X, k, weight, method=method, rank=args.rank or 1, random_state=args.seed)

@@ -87,7 +87,7 @@ def _unseen(model: "Model", X: "BoolTensor", is_wide: bool = False) -> Iterator[
     try:
         tensor, places = aligned(model, X)
     except ValueError as error:
-        raise ValueError(f"{error}; check --modes") from None
+        raise ValueError(f"{error}; check {'--wide' if is_wide else '--modes'}") from None
     for mode, new in zip(model.mode_names, tensor.mode_names, strict=True):
         if folded(mode) != folded(new) and not {mode, new} & {*MODE_NAMES, "file"}:
             yield f"Took {new} for the model's {mode}, by its position."
@@ -139,4 +139,7 @@ def predict_command(args: Namespace) -> str:
             result = model.apply(X)
     if not isinstance(result, Mixture):
         tell(f"The error on these slices is {result.error:,}, against {X.nnz:,} for the empty model.")
+    elif unplaced := int((result.labels < 0).sum()):
+        count = f"{unplaced:,} of the {len(result.labels):,} names in {printable(result.mode_names[2])}"
+        tell(f"Cluster -1 means none: {count} come with nothing that the model knows.")
     return as_json(result) if args.json else clusters_csv(result).rstrip("\r\n")

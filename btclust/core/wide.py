@@ -141,14 +141,17 @@ def _named(table: WideTable, coords: Ints, mode: str, values: Sequence[str], not
     return NamedOnes(coords, [titles, values, table.names], [COLUMN, mode, key], notes, table)
 
 
+def _no_flags_in(column: WideColumn) -> str:
+    """What a column holds other than flags and gaps, in words; empty if nothing."""
+    others = sorted(set(_flags(column)) - {"0", "1"})
+    return f"column {column.title!r} holds {first_few(others, len(others))}" if others else ""
+
+
 def _flag_ones(table: WideTable) -> NamedOnes:
-    flags = list(map(_flags, table.columns))
-    for column, own in zip(table.columns, flags, strict=True):
-        if others := sorted(set(own) - {"0", "1"}):
-            problem = f"column {column.title!r} holds {first_few(others, len(others))}"
-            raise ValueError(f"the model was fitted to a table of 0 and 1, or yes and no, but {problem}")
+    if problem := next(filter(None, map(_no_flags_in, table.columns)), None):
+        raise ValueError(f"the model was fitted to a table of 0 and 1, or yes and no, but {problem}")
     note = "Each column holds 0 and 1, or yes and no: a one is a yes."
-    return _named(table, _coords(table, flags, ["1"]), PRESENT, [YES], [note])
+    return _named(table, _coords(table, map(_flags, table.columns), ["1"]), PRESENT, [YES], [note])
 
 
 def _category_ones(table: WideTable, cuts: Cuts, whose: str) -> NamedOnes:
@@ -175,10 +178,15 @@ def wide_ones(table: WideTable) -> NamedOnes:
             raise ValueError(f"the table has several columns named {first.title!r}: give each a name of its own")
     compact = [own._replace(codes=own.codes.astype(np.min_scalar_type(len(own.texts)))) for own in columns]
     table = table._replace(columns=compact)
-    if all(set(_flags(column)) <= {"0", "1"} for column in columns):
+    others = [column for column in columns if _no_flags_in(column)]
+    if not others:
         return _flag_ones(table)
     cuts = {column.title: _quantile_cuts(column) for column in columns if _has_many_numbers(column)}
-    return _category_ones(table, cuts, "quantile")
+    ones = _category_ones(table, cuts, "quantile")
+    if 2 * len(others) < len(columns):  # perhaps one stray cell, which changes the whole tensor
+        reason = f"Most columns hold flags, but {_no_flags_in(others[0])}. So a 0 or a no is a value like any other."
+        return ones._replace(notes=[*ones.notes, reason])
+    return ones
 
 # %% ../../nbs/internals/core/wide.ipynb #1a951792
 ModeNames = Mapping[str, Any]  # for a mode's name, the names along it

@@ -26,9 +26,9 @@ from btclust.io.sources import Source, sources
 def read(path_or_paths: Any, modes: Sequence[Mode] | None = None, **options: Any) -> BoolTensor:
     """An n x m x l tensor from one file or several. Its `source` says what was read, detected and dropped.
 
-    Tables are delimited text, Excel, Parquet, JSON, JSON Lines, RDF or multinet's `.mpx`; tensors are FROSTT or
-    Tensor Toolbox `.tns`, `.mat`, `.npy` or `.npz`. Any may be compressed, or lie in an archive or a folder.
-    An open file will do, and "-" is standard input.
+    Tables are delimited text, spreadsheets (xlsx, xls, ods), Parquet, JSON, JSON Lines, RDF or multinet's `.mpx`;
+    tensors are FROSTT or Tensor Toolbox `.tns`, `.mat`, `.npy` or `.npz`. Any may be compressed, or lie in an archive
+    or a folder. An open file will do, and "-" is standard input.
     `modes` gives the columns for rows, columns and slices, by name or by number from 0; three columns need none.
     "file" stands for each file's name, and several files of two columns are one slice each.
     Two modes, or one file of two columns, are pairs: first x 1 x last. A tuple, or "a+b", joins columns into one mode.
@@ -48,7 +48,7 @@ def read(path_or_paths: Any, modes: Sequence[Mode] | None = None, **options: Any
         encoding: such as "cp1251".
         decimal: "." or ",".
         dates: "dmy", "mdy", "ymd", or a format such as "%d.%m.%Y".
-        sheet, variable: the name of an Excel sheet, of an array in a `.mat` or `.npz` file, or of a list in JSON.
+        sheet, variable: the name of a sheet, of an array in a `.mat` or `.npz` file, or of a list in JSON.
 
     Preparation, in this order:
         split: {column: the text between the names that its cells list}; each name gets a row.

@@ -43,9 +43,11 @@ def _separator(top: bytes) -> str:
 def _text_rows(source: Source, options: Options, notes: list[str]) -> tuple[str, Iterator[Row]]:
     text, decoding = as_utf8(source, options.encoding)
     notes += decoding
-    text = re.sub(rb"\Asep=.\n", b"\n", text)  # Excel's hint
+    hint = re.match(rb'"?sep=(.)"?\n', text)  # Excel's
+    text = text[hint.end() - 1 :] if hint else text
     top = top_of(text, 0)
-    dialect = sniff(top, replace(options, sep=options.sep or _separator(top)), least=1)._replace(width=0, marks=())
+    sep = options.sep or (hint[1].decode() if hint else _separator(top))
+    dialect = sniff(top, replace(options, sep=sep), least=1)._replace(width=0, marks=())
     rows = ([cell.decode() for cell in cells] for _, cells, _ in records(text, 0, dialect))
     return f"separated by {SEPARATORS.get(dialect.sep, repr(dialect.sep))}", rows
 

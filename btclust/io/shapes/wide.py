@@ -41,8 +41,8 @@ def _opened(source: Source, options: Options, least: int) -> Table:
 def _key_and_others(table: Table, heading: Heading, options: Options) -> tuple[Group, list[int]]:
     if not table.occupied:
         raise ValueError(f"{heading.where} has no rows of data")
-    ends = table.occupied[:1] + table.occupied[-1:] * (table.source.kind == "parquet")
-    index = [j for j in ends if table.header and not table.header[j]]
+    places = range(table.width) if table.source.kind == "parquet" else table.occupied[:1]
+    index = [j for j in places if table.header and not table.header[j]]
     key = tuple(index[:1]) if isinstance(options.wide, bool) else heading.group(options.wide)
     return key, [j for j in table.occupied if j not in (*key, *index)]
 
@@ -123,6 +123,9 @@ def _without_missing(column: Coded, options: Options) -> Coded:
 def _hints(rows: Rows, key: Group, others: Sequence[int], values: list[str]) -> Iterator[str]:
     if values:
         yield from name_hints(values, "the values", VALUE, is_prepared=True)
+    texts = [set(rows.columns[j].texts) - {""} for j in others]
+    if values and all("0" in own and "".join(own).isdecimal() for own in texts):
+        yield f"If the numbers are counts, of which any but 0 means present, give {spell('threshold', 1)}."
     for j in () if key else others[:1]:
         if len(rows.columns[j].texts) == len(rows) > 2:
             advice = f"if it names the rows, give {spell('wide', rows.heading.reference(j))}"
@@ -144,7 +147,7 @@ def wide_events(sources: Sequence[Source], options: Options) -> Events:
     for j, text in product(key, ["", *options.missing]):
         rows.drop_equal({j: text}, f"with {quoted(text) if text else 'nothing'} in {heading.title(j)}")
     if len(rows) == 0:
-        raise ValueError(f"{heading.where} has no rows of data")
+        raise ValueError(". Dropped ".join([f"{heading.where} has no rows of data", *rows.dropped[:1]]))
     slices = _slices(rows, key)
     key_name = "+".join(map(heading.name, key)).strip("+") or "row"
     cells = WideTable(list(_columns(rows, others, options)), slices.codes, slices.texts, key_name)
