@@ -8,8 +8,9 @@ __all__ = []
 # %% ../../nbs/internals/core/wide.ipynb #aec04b38
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,20 +103,21 @@ MISSING = {"", "-", "--", "?", ".", "na", "n/a", "#n/a", "nan", "nat", "null", "
 TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0", "y": "1", "n": "0", "t": "1", "f": "0"}
 
 
-def _categories(column: WideColumn) -> list[str]:
+def _categories(column: WideColumn) -> Iterator[str]:
     pairs = zip(column.texts, column.numbers.tolist(), strict=True)
-    return [name_text(number) if np.isfinite(number) and not text.isdecimal() else text for text, number in pairs]
+    return (name_text(number) if isfinite(number) and not text.isdecimal() else text for text, number in pairs)
 
 
 def _binned(column: WideColumn, cuts: Sequence[float]) -> list[str]:
-    bins = np.array(_bin_names(column.title, cuts), object)[np.searchsorted(cuts, column.numbers, "right")]
-    others = np.array(["" if text.lower() in MISSING else text for text in column.texts], object)
-    return np.where(np.isnan(column.numbers), others, bins).tolist()
+    values = np.array(_bin_names(column.title, cuts), object)[np.searchsorted(cuts, column.numbers, "right")]
+    for place in np.flatnonzero(np.isnan(column.numbers)).tolist():
+        values[place] = "" if column.texts[place].lower() in MISSING else column.texts[place]
+    return values.tolist()
 
 
-def _flags(column: WideColumn) -> list[str]:
+def _flags(column: WideColumn) -> Iterator[str]:
     """The texts with "1" for a yes, and "0" for a no or a gap."""
-    return ["0" if text.lower() in MISSING else TRUTH.get(text.lower(), text) for text in _categories(column)]
+    return ("0" if text.lower() in MISSING else TRUTH.get(text.lower(), text) for text in _categories(column))
 
 # %% ../../nbs/internals/core/wide.ipynb #0ded53da
 def _natural_key(text: str) -> tuple[list[Any], str]:
@@ -123,7 +125,7 @@ def _natural_key(text: str) -> tuple[list[Any], str]:
     return [(len(part.lstrip("0")), part.lstrip("0")) if i % 2 else part for i, part in enumerate(parts)], text
 
 
-def _coords(table: WideTable, values: Iterable[Sequence[str]], names: Sequence[str]) -> NDArray[Any]:
+def _coords(table: WideTable, values: Iterable[Iterable[str]], names: Sequence[str]) -> NDArray[Any]:
     """A one for each cell whose value is among `names`. `values` has, for each column, the value of each text."""
     places = {name: place for place, name in enumerate(names)}
     parts = []
@@ -142,25 +144,25 @@ def _named(table: WideTable, coords: Ints, mode: str, values: Sequence[str], not
 
 
 def _no_flags_in(column: WideColumn) -> str:
-    """What a column holds other than flags and gaps, in words; empty if nothing."""
-    others = sorted(set(_flags(column)) - {"0", "1"})
-    return f"column {column.title!r} holds {first_few(others, len(others))}" if others else ""
+    """Something that a column holds other than flags and gaps, in words; empty if there is nothing."""
+    other = next((text for text in _flags(column) if text not in ("0", "1")), None)
+    return "" if other is None else f"column {column.title!r} holds {first_few([other], 1)}"
 
 
 def _flag_ones(table: WideTable) -> NamedOnes:
     if problem := next(filter(None, map(_no_flags_in, table.columns)), None):
         raise ValueError(f"the model was fitted to a table of 0 and 1, or yes and no, but {problem}")
-    note = "Each column holds 0 and 1, or yes and no: a one is a yes."
+    note = "Each column holds 0 and 1, or yes and no. Only a 1 or a yes counts."
     return _named(table, _coords(table, map(_flags, table.columns), ["1"]), PRESENT, [YES], [note])
 
 
 def _category_ones(table: WideTable, cuts: Cuts, whose: str) -> NamedOnes:
-    values = [_binned(own, cuts[own.title]) if own.title in cuts else _categories(own) for own in table.columns]
+    values = [_binned(own, cuts[own.title]) if own.title in cuts else [*_categories(own)] for own in table.columns]
     bins = [name for title in cuts for name in _bin_names(title, cuts[title])]
     names = [*sorted(set().union(*values) - {"", *bins}, key=_natural_key), *bins]
     if not names:
         raise ValueError("the table has no values: all its cells are gaps")
-    notes = ["Each column holds categories: a one is a column with its value, and a gap is no one."]
+    notes = ["Took the cells for categories, and left out the gaps."]
     if cuts:
         binned = [f"{title} at {', '.join(map(name_text, own))}" for title, own in cuts.items()]
         more = f"; and {len(binned) - 3:,} more" if len(binned) > 3 else ""
