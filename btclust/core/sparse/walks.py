@@ -24,22 +24,23 @@ def walk(
     found: Any,
 ) -> np.int64:
     """Count the marked ones of `members`. Returns how many counters it has listed in `found`."""
-    touched = np.uint64(0)
+    touched = np.uint64(0)  # unsigned, or numba would test each index for being negative
     for member in members:
         for one in range(np.uint64(starts[member]), np.uint64(starts[member + 1])):
             if marks[tested[one]]:
                 item = counted[one]
                 before = counters[item]
                 counters[item] = before + 1
+                # Always write, and move on only if it is new: an `if` here is slower.
                 found[touched] = item
                 touched += np.uint64(before == 0)
     return np.int64(touched)
 
-# %% ../../../nbs/core/04_sparse.ipynb #67fb3d7a
+# %% ../../../nbs/core/04_sparse.ipynb #4c330876
 @subroutine
 def gain_of(sharing: Ints, reward: int, charge: int) -> int:
     """The gain of a set of columns, given that `sharing[v]` rows hold more than v of them."""
-    price = charge * len(sharing)
+    price = charge * len(sharing)  # what a row pays to join
     gain = 0
     for v in range(price // reward, len(sharing)):
         gain += sharing[v] * min(reward, reward * (v + 1) - price)
