@@ -23,6 +23,7 @@ from btclust.core.clustering import clustering_of
 from btclust.core.counting import Prices
 from btclust.core.sets import Blocks, Sets
 from btclust.io.models.archive import read_model
+from btclust.methods.mixture.descriptions import descriptions
 from btclust.views.comparisons import bars_of, similarities
 from btclust.views.folder import FILES, check_folder
 from btclust.views.groups import groups_of, result_of
@@ -214,7 +215,7 @@ def test_every_view_of_a_mixture_lists_the_most_telling_first(padded, tmp_path):
         assert one["probabilities"] == pytest.approx(result.probability[members], abs=1e-6)
         coverage = dense[np.ix_(rows, columns, members)].sum() / dense[:, :, members].sum()
         assert one["coverage"] == pytest.approx(coverage) and one["lift"] > 1
-        figures = f"stability {percent(result.stability[members].mean())}, coverage {percent(coverage)}"
+        figures = f"stability {percent(descriptions(result)[c].stability)}, coverage {percent(coverage)}"
         assert f"Group {c}: {result.titles[c]} ({len(members)} members, {figures}, lift {one['lift']:.1f})" in text
         assert one["stabilities"] == pytest.approx(result.stability[members], abs=1e-6)
         assert all(f'href="#slice={name}"' in page for name in one["slices"])

@@ -98,6 +98,9 @@ def similarities(result: Model, groups: list[Group]) -> Floats:
     return np.mean(varied, axis=0).clip(0, 1)
 
 # %% ../../nbs/internals/views/comparisons.ipynb #f4c61c52
+_CLEARLY_MORE = 0.02  # similarity above the mean of the others, for a group to be called the most alike
+
+
 class Fork(NamedTuple):
     distance: float
     place: float
@@ -110,7 +113,7 @@ class Tree(NamedTuple):
     leaves: list[Group]
     forks: list[Fork]  # the nearest first
     start: float  # the distance at which the leaves are drawn: a little short of the first fork
-    nearest: dict[int, Group]  # by a group's number, the most alike of the others, if any shares something with it
+    nearest: dict[int, Group]  # by a group's number, the most alike of the others, if one stands out
 
 
 def tree_of(result: Model, groups: list[Group]) -> Tree:
@@ -120,7 +123,7 @@ def tree_of(result: Model, groups: list[Group]) -> Tree:
     if k < 2:
         return Tree(groups, [], 0, {})
     alike = similarities(result, groups) * (1 - np.eye(k))
-    joins = linkage(np.sqrt(1 - alike[np.triu_indices(k, 1)]), "average")
+    joins = linkage(np.sqrt(1 - alike[np.triu_indices(k, 1)]), "ward")
     order = leaves_list(joins)
     start = joins[0, 2] - max(0.15 * np.ptp(joins[:, 2]), 0.02)
     first_leaves = np.argsort(order).tolist()
@@ -132,5 +135,6 @@ def tree_of(result: Model, groups: list[Group]) -> Tree:
         forks.append(Fork(distance, place, branches, k - 1 - step, first_leaves[int(second)]))
         nodes.append((distance, place))
         first_leaves.append(first_leaves[int(first)])
-    nearest = {group.number: groups[row.argmax()] for group, row in zip(groups, alike, strict=True) if row.any()}
+    stands_out = alike.max(axis=1) > alike.sum(axis=1) / (k - 1) + _CLEARLY_MORE
+    nearest = {groups[c].number: groups[alike[c].argmax()] for c in np.flatnonzero(stands_out)}
     return Tree([groups[leaf] for leaf in order], forks, start, nearest)

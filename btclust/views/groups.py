@@ -130,7 +130,8 @@ def _of_mixture(result: Mixture) -> Iterator[Group]:
         blocks, axes = _whole([Block(rows, columns)]), varied_axes(result)
         figures = {} if np.isnan(said.stability) or result.k == 1 else {"stability": percent(said.stability)}
         reasons = []
-        if said.reason == "cells":
+        is_one_cell = said.reason == "block" and len(rows) == len(columns) == 1  # which is better told as a cell
+        if said.reason == "cells" or is_one_cell:
             reasons = [Reason(tuple(axes), said.cells[:, axes])]
         elif said.reason == "block":
             reasons = [Reason((axis,), blocks[0][axis][:, None]) for axis in axes if said.restricts[axis]]

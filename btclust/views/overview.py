@@ -107,7 +107,7 @@ def _counted_facts(result: Clustering | Decomposition, measures: Measures) -> Fa
 def _mixture_facts(result: Mixture) -> Facts:
     mode = modes_shown(result)[2]
     lines = [f"a mixture of {counted(result.k, 'cluster')} of {mode}"]
-    if len(result.ks) > 1:
+    if len(result.ks) and result.k > 1:
         lines[0] += f", the clearest of those tried up to k = {result.ks.max()}"
     if 0 < result.sampled < np.count_nonzero(result.labels >= 0):
         lines.append(f"Fitted on a sample of {counted(result.sampled, 'value')} of {mode}, and the rest assigned.")
@@ -126,8 +126,8 @@ def _opening(result: Model, groups: list[Group]) -> Iterator[str]:
     yield f"{counted(result.shape[2], 'value')} of {modes[2]}{f', compared by {by}' if by else ''}."
     if measured := [group for group in with_members(groups) if "stability" in group.figures]:
         stable = sum("unstable" not in group.warnings for group in measured)
-        share = "Every group comes" if stable == len(measured) else f"{stable} of {len(measured)} groups come"
-        yield f"{share}{'s' * (stable == 1 < len(measured))} back when the grouping is run afresh."
+        words = {1: "One group comes", 0: "No group comes", len(measured): "Every group comes"}
+        yield f"{words.get(stable, f'{stable} of the {len(measured)} groups come')} back in fresh runs."
     if isinstance(result, Decomposition) and result.k:
         none, one, several = np.bincount(result.C.sum(axis=1).clip(max=2), minlength=3)
         yield f"In several groups: {several:,}; in one: {one:,}; in none: {none:,}."

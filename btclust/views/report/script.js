@@ -101,7 +101,7 @@ function mixtureCertainty(slice) {
   const rows = [["Probability", probability(slice), chance(probability(slice))]];
   if (isMeasured) rows.push(["Stability", stability(slice), percent(stability(slice))]);
   const meaning = isMeasured
-    ? "Stability is how much of its company comes from this same group when the grouping is run afresh."
+    ? "Stability is how far it keeps the same company when the grouping is run afresh."
     : "Stability was not measured for this result.";
   return [
     heading(`How sure: ${lowest >= FIRM ? "firmly placed" : lowest >= DOUBTFUL ? "fairly sure" : "doubtful"}`),
@@ -133,11 +133,11 @@ function mixtureWhy(slice) {
   return [
     ...mixtureCertainty(slice),
     heading("Why"),
-    note(ours ? "These records of it are likelier in its group than in the runner-up." : "No single record decides it."),
+    note(ours ? "Its records that speak most for its group, against the runner-up:" : "No single record decides it."),
     ours ?? "",
     heading("Runner-up"),
     paragraph(groupLink(runnerUp(slice))),
-    note(theirs ? "These records of it are likelier there." : "None of its records is likelier there."),
+    note(theirs ? "Its records that speak most for that group:" : "None of its records speaks for that group."),
     theirs ?? "",
   ];
 }
@@ -197,7 +197,7 @@ function lineDetails(axis, index) {
   return [
     heading("The groups that have most of its records"),
     barTable(rows, { headings: ["", "", "of these", "of all"] }),
-    note("Where a group has a much larger share of these records than of all records, this is typical of it."),
+    note("It is typical of a group that has a much larger share of these records than of all records."),
   ];
 }
 
