@@ -42,10 +42,10 @@ def _ones_inside(tallies: Tallies, rows: list[Ints], columns: list[Ints], is_mem
     """The ones in each rectangle: a line for the members, and one for the others."""
     found = []
     for batch in in_batches(len(rows), len(is_member)):
-        sides = (tallies.present(axis, [sets[p] for p in batch]) for axis, sets in enumerate([rows, columns]))
-        tally = tallies.store.tally(2, *sides)
+        first, second = (tallies.present(axis, [sets[p] for p in batch]) for axis, sets in enumerate([rows, columns]))
+        tally = tallies.store.tally(2, first, second)
         found.append(np.bincount(2 * tally.owners + ~is_member[tally.items], tally.counts, 2 * len(batch)))
-    return np.concatenate(found).reshape(-1, 2).T
+    return np.concatenate(found, dtype=float).reshape(-1, 2).T
 
 # %% ../../nbs/internals/views/comparisons.ipynb #fef5b78e
 class Bars(NamedTuple):
