@@ -127,6 +127,11 @@ def test_each_shape_is_remembered(predict, old, flags, new):
     assert found[["ones", "missed", "spurious"]].to_numpy().tolist() == [["2", "0", "0"]]
 
 
+def test_the_separator_of_baskets_is_remembered(predict):
+    found, err = predict("green tea,jam\nale\n", "--baskets -k 2", "green tea\n")
+    assert found["ones"].tolist() == ["1"] and "has not seen" not in err
+
+
 def test_the_bins_of_a_wide_table_are_remembered(predict):
     old = "person,age,pet\n" + "".join(f"p{age},{age},{'cat' if age < 40 else 'dog'}\n" for age in range(20, 60))
     found, err = predict(old, "--wide person -k 4", "person,age\nx,21\ny,59\n")

@@ -91,6 +91,7 @@ def test_what_names_the_rows_of_a_wide_table():
 
 def test_the_header_of_a_wide_table():
     assert parsed("2019,2020\n1,0\n0,1\n1,1\n", wide=True).names[0].tolist() == ["2019", "2020"]
+    assert parsed(pd.DataFrame(np.eye(3, dtype=int)).to_csv(), wide=True).shape == (3, 1, 3)
     bare = parsed("p,x,s\ne,x,y\np,b,s\n", wide=True)
     assert bare.names[0].tolist() == ["column 1", "column 2", "column 3"] and bare.shape[2] == 3
 
@@ -118,9 +119,10 @@ def test_each_number_lies_in_the_bin_that_names_it(seed):
     assert all(eval(name, {"x": numbers[row]}) for _, name, row in ones(X))
 
 
-def test_few_numbers_and_categoricals_are_not_binned():
+def test_few_numbers_and_codes_are_not_binned():
     frame = pd.DataFrame({"stars": np.arange(40) % 5, "code": pd.Categorical(np.arange(40))})
     assert BoolTensor.from_frame(frame, wide=True).shape == (2, 40, 40)
+    assert parsed("zip\n" + "".join(f"{9990 + i:05}\n" for i in range(40)), wide=True).shape == (1, 40, 40)
 
 
 def survey(rows, seed):
@@ -163,7 +165,7 @@ def test_a_model_of_flags_refuses_other_cells():
 
 
 IN_BASKETS = {(item, "yes", str(line)) for line, basket in enumerate(BASKETS, 1) for item in basket}
-PADDED = pd.DataFrame(BASKETS).rename(columns=lambda j: f"Item {j + 1}")
+PADDED = pd.DataFrame(map(pd.Series, BASKETS)).rename(columns=lambda j: f"Item {j + 1}")
 
 
 def sheet_of(frame):
@@ -198,6 +200,10 @@ def test_baskets_keep_the_numbers_of_their_lines():
 def test_baskets_in_memory(frame):
     found = ones(BoolTensor.from_frame(frame, baskets=True))
     assert {(item, yes, str(row + 1)) for item, yes, row in found} == IN_BASKETS
+
+
+def test_short_baskets_that_pass_for_triples_get_a_note():
+    assert "give baskets=True" in notes(parsed("ale,jam,tea\nale,jam,rye\nale,nuts\njam,tea,rye\n"))
 
 
 def test_joined_columns():

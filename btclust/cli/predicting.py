@@ -60,10 +60,10 @@ def _recalled(kept: dict[str, Any], mode_names: Sequence[str]) -> tuple[dict[str
     if names := kept.get("names"):
         options["names"] = {column: NameFile(str(path), dict(pairs)) for column, (path, pairs) in names.items()}
     detected = kept.get("detected", {})
-    header, decimal, dates = map(detected.get, ("header", "decimal", "dates"))
-    options_from(None, {"decimal": decimal, "dates": dates})
-    by_position = not options_from(options.get("modes"), {"wide": options.get("wide")}).column_names
-    return _by_name(options, header, mode_names) if header else options, Precedent(header, by_position, decimal, dates)
+    header = detected.get("header")
+    notation = {option: detected.get(option) for option in ("decimal", "dates", "sep")}
+    by_position = not options_from(options.get("modes"), notation | {"wide": options.get("wide")}).column_names
+    return _by_name(options, header, mode_names) if header else options, Precedent(header, by_position, **notation)
 
 # %% ../../nbs/internals/cli/predicting.ipynb #b94dc1e2
 def _new_slices(read: Callable[..., "BoolTensor"], files: list[str], model: "Model", **options: Any) -> "BoolTensor":

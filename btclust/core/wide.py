@@ -61,7 +61,8 @@ _MOST_CATEGORIES = 12  # months, and scales from 0 to 10, are categories
 def _has_many_numbers(column: WideColumn) -> bool:
     distinct = len(np.unique(column.numbers[np.isfinite(column.numbers)]))
     few = min(_MOST_CATEGORIES, max(_BINS, len(column.codes) // 2))  # in a short table, values must also repeat
-    return column.may_bin and distinct > few and 2 * distinct >= len(column.texts)
+    are_codes = any(text[:1] == "0" and text[1:2].isdigit() for text in column.texts)
+    return column.may_bin and not are_codes and distinct > few and 2 * distinct >= len(column.texts)
 
 
 def _short_number(above: float, at_most: float) -> float:

@@ -101,6 +101,7 @@ class Precedent(NamedTuple):
     by_position: bool = False  # whether its columns were chosen without their names
     decimal: str | None = None
     dates: str | None = None
+    sep: str | None = None  # of baskets
     names: Mapping[str, Any] | None = None  # along each of the model's modes, which tell the bins of a wide table
 
 # %% ../../nbs/internals/io/options.ipynb #f83c9a34

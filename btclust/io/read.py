@@ -76,12 +76,18 @@ def _events(files: Sequence[Source], options: Options) -> Events:
         return basket_events(files, options)
     if options.wide is not False:
         return wide_events(files, options)
+    is_open = options.modes is None and options.value is None
+    advice = f"each line is a basket of items, give {spell('baskets', True)}"
     try:
-        return table_events(files, options)
+        events = table_events(files, options)
     except ValueError as error:
-        if options.modes is None and options.value is None and looks_like_baskets(files[0], options):
-            raise ValueError(f"{error}; if each line is a basket of items, give {spell('baskets', True)}") from None
+        if is_open and looks_like_baskets(files[0], options):
+            raise ValueError(f"{error}; if {advice}") from None
         raise
+    has_gaps = any(note.startswith("Dropped") for note in events.notes)
+    if is_open and has_gaps and not events.heading.header and looks_like_baskets(files[0], options):
+        events.notes.append(f"The lines differ in length. If {advice}.")
+    return events
 
 # %% ../../nbs/internals/io/read.ipynb #18b3c6ab
 def check_options_apply(files: Sequence[Source], options: Options) -> None:

@@ -30,23 +30,27 @@ from btclust.io.sources import Source
 from btclust.io.text.dialects import SEPARATORS, records, sniff, top_of
 from btclust.io.text.encodings import as_utf8
 from btclust.io.text.headers import Row, counting_stem
+from btclust.io.values.numbers import Notation
 
 # %% ../../../nbs/internals/io/shapes/baskets.ipynb #b41ad570
-def _separator(top: bytes) -> str:
-    lines = re.sub(rb'"[^"\n]*"', b"", top).split(b"\n")
+def _separator(top: bytes, usual: str | None) -> str:
+    lines = re.sub(rb'"[^"\n]*"', b"", top).splitlines()
     counts = {sep: sum(sep.encode() in line for line in lines) for sep in SEPARATORS if sep != " "}
-    best = max(counts, key=counts.__getitem__)
+    if any(counts.values()):
+        return max(counts, key=counts.__getitem__)
     are_numbers = not re.search(rb"[^\d\s]", top)
-    return best if counts[best] else " " if are_numbers or 2 * sum(b" " in x for x in lines) > len(lines) else ","
+    return usual or (" " if are_numbers or 2 * sum(b" " in line for line in lines) >= len(lines) else ",")
 
 
-def _text_rows(source: Source, options: Options, notes: list[str]) -> tuple[str, Iterator[Row]]:
-    text, decoding = as_utf8(source, options.encoding)
-    notes += decoding
+def _text_rows(source: Source, notation: Notation) -> tuple[str, Iterator[Row]]:
+    options = notation.options
+    text, notes = as_utf8(source, options.encoding)
+    notation.notes += notes
     hint = re.match(rb'"?sep=(.)"?\n', text)  # Excel's
     text = text[hint.end() - 1 :] if hint else text
     top = top_of(text, 0)
-    sep = options.sep or (hint[1].decode() if hint else _separator(top))
+    sep = options.sep or (hint[1].decode() if hint else _separator(top, options.precedent.sep))
+    notation.record("sep", sep, "")
     dialect = sniff(top, replace(options, sep=sep), least=1)._replace(width=0, marks=())
     rows = ([cell.decode() for cell in cells] for _, cells, _ in records(text, 0, dialect))
     return f"separated by {SEPARATORS.get(dialect.sep, repr(dialect.sep))}", rows
@@ -62,11 +66,12 @@ def _listed_rows(rows: Iterable[Sequence[object]], where: str) -> Iterator[Row]:
         yield as_texts(items)
 
 
-def _rows(source: Source, options: Options, notes: list[str]) -> tuple[str, Iterable[Row]]:
+def _rows(source: Source, notation: Notation) -> tuple[str, Iterable[Row]]:
     """How the file is written, in words, and the cells of each of its lines."""
     check_format(source)
+    options = notation.options
     if source.kind == "text" or (options.sep and source.kind == "json"):
-        return _text_rows(source, options, notes)
+        return _text_rows(source, notation)
     if source.kind == "json":
         found = documents(source, options)[0]
         is_one_list = len(found) == 1 and isinstance(found[0], list) and list in map(type, found[0])
@@ -82,15 +87,16 @@ def _rows(source: Source, options: Options, notes: list[str]) -> tuple[str, Iter
 _SAMPLE_ROWS = 300
 
 
-def are_ragged(rows: Iterable[Row]) -> bool:
+def are_ragged(rows: Iterable[Row], share: float) -> bool:
+    """Whether less than this share of the rows have one length."""
     lengths = Counter(max(j for j, cell in enumerate(row) if cell.strip()) for row in rows if "".join(row).strip())
-    return len(lengths) > 1 and max(lengths.values()) < 0.75 * lengths.total()
+    return len(lengths) > 1 and max(lengths.values()) < share * lengths.total()
 
 
 def looks_like_baskets(source: Source, options: Options) -> bool:
     with suppress(ValueError):
-        rows = list(islice(_rows(source, options, [])[1], _SAMPLE_ROWS))
-        return are_ragged(rows)
+        rows = list(islice(_rows(source, Notation(options))[1], _SAMPLE_ROWS))
+        return are_ragged(rows, 0.9)
     return False
 
 # %% ../../../nbs/internals/io/shapes/baskets.ipynb #f7e210d3
@@ -101,15 +107,16 @@ def _is_header(first: Row, others: Sequence[Row]) -> bool:
     return stem is not None and bool(cells) and not is_alike and all(len(row) <= len(first) for row in others)
 
 
-def _baskets(source: Source, options: Options, notes: list[str]) -> tuple[str, list[Row]]:
-    form, lines = _rows(source, options, notes)
+def _baskets(source: Source, notation: Notation) -> tuple[str, list[Row]]:
+    options = notation.options
+    form, lines = _rows(source, notation)
     rows = list(lines)
     rows[: options.skip] = [[]] * min(options.skip, len(rows))
     start = next((i for i, row in enumerate(rows) if any(row)), None)
     if start is None or source.kind == "parquet":
         return form, rows
     if options.header or (options.header is None and _is_header(rows[start], rows[start + 1 : start + _SAMPLE_ROWS])):
-        notes.append(f"Skipped the header of {source.short_name}: {listed(rows[start], 4)}.")
+        notation.notes.append(f"Skipped the header of {source.short_name}: {listed(rows[start], 4)}.")
         rows[start] = []
     return form, rows
 
@@ -122,8 +129,8 @@ def _id_hints(items: Coded, lines: np.ndarray) -> Iterator[str]:
 
 
 def basket_events(sources: Sequence[Source], options: Options) -> Events:
-    notes: list[str] = []
-    forms, parts = zip(*(_baskets(source, options, notes) for source in sources), strict=True)
+    notation = Notation(options)
+    forms, parts = zip(*(_baskets(source, notation) for source in sources), strict=True)
     rows = list(chain.from_iterable(parts))
     items = coded(chain.from_iterable(rows))
     lines = np.repeat(np.arange(len(rows)), list(map(len, rows)))
@@ -140,10 +147,9 @@ def basket_events(sources: Sequence[Source], options: Options) -> Events:
         raise ValueError(f"{sources[0].name} has no items")
     items, lines = in_order(merged(items.take(kept))), lines[kept]
     baskets = Coded(lines, np.arange(1, len(rows) + 1).astype(str).astype(object)).take(slice(None))
-    notes = account_of([source.short_name for source in sources], forms, notes, len(baskets.texts))
+    notes = account_of([source.short_name for source in sources], forms, notation.notes, len(baskets.texts))
     notes.append(f"Used each row as a basket, named by its number, with {counted(len(kept), 'item')} in all.")
     notes += [*name_hints(items.texts.tolist(), "the items", "item", bool(options.split)), *_id_hints(items, lines)]
     columns = [items, as_mode([], len(kept)), baskets]
-    return Events(
-        columns, [(), (), ()], Heading(None, 0, sources[0].name), notes, fixed_names=pair_modes("item", "basket")
-    )
+    heading = Heading(None, 0, sources[0].name)
+    return Events(columns, [(), (), ()], heading, notes, notation.found, pair_modes("item", "basket"))

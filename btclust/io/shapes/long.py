@@ -55,7 +55,7 @@ def _default_modes(table: Table, heading: Heading, value: list[int], files: int)
     columns = columns[1:] if columns and _has_index(table, columns) else columns
     if len(columns) == 2 and files > 1:
         return [*columns, FILE]
-    if len(columns) == 2 and not table.header and are_ragged(table.sample):
+    if len(columns) == 2 and not table.header and are_ragged(table.sample, 0.75):
         raise ValueError(f"the rows of {heading.where} differ in length; for pairs, give {spell('modes')}")
     if len(columns) not in (2, 3):
         raise ValueError(f"{heading.where} has {columns_of(table)}; {'; '.join(_advice(table, heading, columns))}")

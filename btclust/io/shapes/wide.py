@@ -43,6 +43,9 @@ def _key_and_others(table: Table, heading: Heading, options: Options) -> tuple[G
         raise ValueError(f"{heading.where} has no rows of data")
     places = range(table.width) if table.source.kind == "parquet" else table.occupied[:1]
     index = [j for j in places if table.header and not table.header[j]]
+    counts = [row[:1] for row in table.sample] == [[str(number)] for number in range(len(table.sample))]
+    if not table.header and counts and len(table.sample) > 2:  # pandas' index, under the header ,0,1,2
+        index = [0]
     key = tuple(index[:1]) if isinstance(options.wide, bool) else heading.group(options.wide)
     return key, [j for j in table.occupied if j not in (*key, *index)]
 
@@ -88,6 +91,12 @@ def _as_flags(rows: Rows, j: int, threshold: float) -> None:
     rows.columns[j] = rows.columns[j].renamed(np.where(is_one, "1", "0").tolist())
 
 
+def _without_missing(column: Coded, options: Options) -> Coded:
+    if not options.missing:
+        return column
+    return column.renamed("" if text in options.missing else text for text in column.texts)
+
+
 def _columns(rows: Rows, positions: Sequence[int], options: Options) -> Iterator[WideColumn]:
     splits = {rows.heading.position(column): sep for column, sep in options.split.items()}
     bins = {rows.heading.position(column): unit for column, unit in options.bin.items()}
@@ -106,18 +115,11 @@ def _columns(rows: Rows, positions: Sequence[int], options: Options) -> Iterator
         if options.threshold is not None and j not in splits | bins:
             _as_flags(rows, j, options.threshold)
     numbers = _numbers(rows, positions)
-    former = options.precedent.header or ()
+    header = rows.heading.header or options.precedent.header or ()
     for j in positions:
         column = rows.columns[j]
-        unnamed = former[j] if len(former) == rows.heading.width and not rows.heading.header else f"column {j + 1}"
-        title = rows.heading.name(j) or unnamed
+        title = (header[j] if len(header) == rows.heading.width else "") or f"column {j + 1}"
         yield WideColumn(title, column.codes, name_keys(column.texts.tolist()), numbers[j], j not in bins, parents[j])
-
-
-def _without_missing(column: Coded, options: Options) -> Coded:
-    return (
-        column.renamed("" if text in options.missing else text for text in column.texts) if options.missing else column
-    )
 
 # %% ../../../nbs/internals/io/shapes/wide.ipynb #7168384d
 def _hints(rows: Rows, key: Group, others: Sequence[int], values: list[str]) -> Iterator[str]:
@@ -126,10 +128,11 @@ def _hints(rows: Rows, key: Group, others: Sequence[int], values: list[str]) -> 
     texts = [set(rows.columns[j].texts) - {""} for j in others]
     if values and all("0" in own and "".join(own).isdecimal() for own in texts):
         yield f"If the numbers are counts, of which any but 0 means present, give {spell('threshold', 1)}."
-    for j in () if key else others[:1]:
-        if len(rows.columns[j].texts) == len(rows) > 2:
-            advice = f"if it names the rows, give {spell('wide', rows.heading.reference(j))}"
-            yield f"Used {rows.heading.title(j)} like the other columns, though nothing in it repeats; {advice}."
+    first = rows.columns[others[0]].texts
+    are_measures = any(re.fullmatch(r"-?\d*[.,]\d+", text) for text in first[:10])
+    if not key and len(first) == len(rows) > 2 and not are_measures:
+        advice = f"if it names the rows, give {spell('wide', rows.heading.reference(others[0]))}"
+        yield f"Used {rows.heading.title(others[0])} like the other columns, though nothing in it repeats; {advice}."
 
 
 def wide_events(sources: Sequence[Source], options: Options) -> Events:
