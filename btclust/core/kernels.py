@@ -188,7 +188,7 @@ def threads_for(steps: float) -> int:
 
 
 def share(work: Callable[[Ints], object], steps: float) -> None:
-    """Call `work(ticket)` on each of the threads that so many steps in all deserve."""
+    """Call `work(ticket)` on each of the threads that so many steps in all are worth."""
     ticket = np.zeros(1, np.int64)
     others = []
     for _ in range(threads_for(steps) - 1):
@@ -220,7 +220,7 @@ def in_threads(jobs: Iterable[Callable[[], Any]], steps: float = np.inf) -> Iter
 
 # %% ../../nbs/internals/core/kernels.ipynb #3135b037
 def batches(costs: NDArray[Any], budget: float) -> Iterator[slice]:
-    """Runs of consecutive jobs that cost about `budget` at most. A dearer job gets a run of its own."""
+    """Runs of consecutive jobs that cost about `budget` at most. A costlier job gets a run of its own."""
     spent = np.add.accumulate(costs, dtype=np.float64)
     start = 0
     while start < len(spent):

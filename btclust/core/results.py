@@ -32,7 +32,7 @@ class Factor(NamedTuple):
     side: int
 
 
-class _SpeltOut:
+class _LazyFactor:
     """A field that may be set to a `Factor`, and always reads as an array."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -62,8 +62,8 @@ class Result(ABC):
         mode_names: tuple[str, ...]
         mode: int
     else:
-        A = _SpeltOut()
-        B = _SpeltOut()
+        A = _LazyFactor()
+        B = _LazyFactor()
 
     _GROUP = "cluster"  # what tables call one of the k
 
@@ -86,7 +86,16 @@ class Result(ABC):
 
     def centroid_frame(self) -> "pd.DataFrame":
         """A DataFrame with a row for each row and each column of each block: its cluster, block, mode and name."""
-        return _centroid_frame(self)
+        import pandas as pd
+
+        rows = [
+            (c, block, self.mode_names[axis], name)
+            for c in range(self.k)
+            for block, sides in enumerate(self._reasons(c))
+            for axis, lines in enumerate(sides)
+            for name in pd.Index(names_of(self, axis, lines), tupleize_cols=False).to_numpy(object)
+        ]
+        return pd.DataFrame(rows, columns=["cluster", "block", "mode", "name"])
 
     def _members(self, c: int) -> Ints:
         """The slices of cluster c, in the order in which to list them."""
@@ -181,19 +190,6 @@ def names_of(result: Result, axis: int, indices: Ints | None = None) -> Any:
 _CLUSTERS_SHOWN = 20  # about a screenful
 
 
-def _centroid_frame(result: Result) -> "pd.DataFrame":
-    import pandas as pd
-
-    rows = [
-        (c, block, result.mode_names[axis], name)
-        for c in range(result.k)
-        for block, sides in enumerate(result._reasons(c))
-        for axis, lines in enumerate(sides)
-        for name in pd.Index(names_of(result, axis, lines), tupleize_cols=False).to_numpy(object)
-    ]
-    return pd.DataFrame(rows, columns=["cluster", "block", "mode", "name"])
-
-
 def _html(result: Result) -> str:
     def cell(axis: int, indices: Ints) -> str:
         return html_cell(names_of(result, axis, indices[:NAMES_IN_A_CELL]), len(indices))
@@ -211,7 +207,7 @@ def _html(result: Result) -> str:
 
 # %% ../../nbs/internals/core/results.ipynb #ae5c5226
 class SamePlaces:
-    """`np.arange(side)`, for those who only look some entries up. `np.asarray` gives it whole."""
+    """`np.arange(side)`, for callers that only look some entries up. `np.asarray` gives it whole."""
 
     def __init__(self, side: int) -> None:
         self.side = side

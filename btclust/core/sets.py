@@ -119,9 +119,10 @@ class Counts(Sets):
     @staticmethod
     def from_dense(table: NDArray[Any], least: Ints | int = 1) -> "Counts":
         """The entries of each row of `table` that reach that row's `least`."""
-        kept = table >= np.reshape(least, (-1, 1))
-        sets = Sets.from_masks(kept)
-        return Counts(sets.starts, sets.items, table[kept].astype(np.int64, copy=False))
+        count, size = table.shape
+        cells = np.flatnonzero(table >= np.reshape(least, (-1, 1)))
+        counts = table.take(cells).astype(np.int64, copy=False)
+        return Counts(cells.searchsorted(np.arange(count + 1) * size), cells % size, counts)
 
     def dense(self, size: int) -> Ints:
         table = np.zeros((len(self), size), np.int64)

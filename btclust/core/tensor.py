@@ -346,7 +346,7 @@ def taken(X: BoolTensor, indices: Ints, axis: int) -> BoolTensor:
 
     def moved(chunk: Ints) -> Ints:
         copies = places.take(chunk[:, axis])
-        chunk = chunk.repeat(copies.sizes, axis=0)
+        chunk = chunk.T.take(copies.owners, axis=1).T
         chunk[:, axis] = copies.items
         return chunk
 

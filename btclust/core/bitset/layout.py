@@ -280,7 +280,7 @@ def _room() -> Words:
 
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #bb11ec06
 @leaf_kernel
-def _turn(ticket: Ints, words: Words, slices: Ints, out: Words) -> None:
+def _transpose(ticket: Ints, words: Words, slices: Ints, out: Words) -> None:
     _, n, width = words.shape
     one = np.uint64(1)
     job = next_job(ticket)
@@ -314,7 +314,7 @@ def _packed(columns: Sets, m: int) -> Words:
 # %% ../../../nbs/internals/core/bitset/layout.ipynb #c9e8e711
 _READING_ROWS = 8  # reading a tally's counters takes about as long as adding so many rows to them
 _WORK = 2**32  # the words that one batch reads, between two chances for Ctrl-C
-_ENTRIES = 2**22  # the counts, or turned words, that it holds
+_ENTRIES = 2**22  # the counts, or transposed words, that it holds
 
 
 class Bitset(Layout):
@@ -363,7 +363,7 @@ class Bitset(Layout):
 
     def _best_lines(self, slices: Ints, prices: Prices) -> Ints:
         n, m, _ = self.shape
-        length = min(n, m) * words_for(max(n, m))  # of a slice, once turned
+        length = min(n, m) * words_for(max(n, m))  # of a slice, once transposed
         cost = max(length * min(n, m), _WORK // _ENTRIES * length if n > m else 0)
         lines = np.empty(len(slices), np.int64)
         for batch in batches(np.full(len(slices), min(cost, _WORK // 8)), _WORK):  # at least eight, for the threads
@@ -375,7 +375,7 @@ class Bitset(Layout):
         words = self.words
         if n > m:
             words = np.zeros((len(slices), m, words_for(n)), np.uint64)
-            share(lambda ticket: _turn(ticket, self.words, slices, words), self.ones[slices].sum() + words.size)
+            share(lambda ticket: _transpose(ticket, self.words, slices, words), self.ones[slices].sum() + words.size)
         places = np.arange(len(slices)) if n > m else slices
         _, count, width = words.shape
         flat = read_only(words.ravel())
@@ -391,7 +391,7 @@ class Bitset(Layout):
         parts = []
         for batch in batches(words_read + _WORK // _ENTRIES * entries, _WORK):
             steps = words_read[batch].sum() + (batch.stop - batch.start) * self.shape[axis]
-            table = table_of(_spelt_out(first, batch), _spelt_out(second, batch), steps)
+            table = table_of(_sets_of_batch(first, batch), _sets_of_batch(second, batch), steps)
             parts.append(Counts.from_dense(table, least[batch]))
         return Counts.join(parts)
 
@@ -423,8 +423,8 @@ class Bitset(Layout):
         return out
 
 
-def _spelt_out(sets: Sets, batch: slice) -> Sets:
-    """One set for each pair of the batch."""
+def _sets_of_batch(sets: Sets, batch: slice) -> Sets:
+    """One set for each pair of the batch. A single set is repeated."""
     if batch == slice(0, len(sets)):
         return sets
     return sets.take(np.arange(batch.start, batch.stop) % len(sets))
