@@ -64,10 +64,10 @@ def _check_ours(path: Path) -> None:
                 raise ValueError(f"{path} is not a table of `btclust reproduce`: move it, or choose another --out")
 
 
-def _is_redone(method: str, redo: str) -> bool:
+def _is_redone(method: str, redo: str | None) -> bool:
     if redo == "ours":
         return method.startswith(("saboteur", "unrestricted", "cluster", "decompose", "mixture"))
-    return redo == "all" or method.startswith("mixture")
+    return redo == "all" or (redo == "mixture" and method.startswith("mixture"))
 
 
 def reproduce(
