@@ -192,11 +192,13 @@ def test_the_script_works_in_a_notebook_frame(visit, result, X, tmp_path):
 
 def test_beyond_its_limit_the_page_says_what_it_left_out(visit, result, X, monkeypatch):
     monkeypatch.setattr(catalogue, "MOST_NAMES", 10)
+    monkeypatch.setattr(catalogue, "_ONES_EXPLAINED", 80)
     page = visit(btclust.report(result, X).html)
     expect(page.locator(".left-out").first).to_contain_text("leaves out 50")
     page.locator("#search").fill("nobody")
     expect(page.locator("#tally")).to_contain_text("clusters.csv has them all")
     look_up(page, HOSTILE[0])
+    expect(page.locator("#panel")).to_contain_text("a sample of 8 of its records")
     item, month = page.locator("#panel .bars .name").all_inner_texts()[:2]
     assert X.to_dense()[ITEMS.index(item), MONTHS.index(month), 0]
 

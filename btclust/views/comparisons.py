@@ -78,7 +78,9 @@ def _coefficients(groups: Ints, items: Ints, weights: Any, k: int) -> Floats:
     if items.max(initial=0) > len(items):  # so that unused rows take no room
         items = np.unique(items, return_inverse=True)[1]
     shares = weights / np.bincount(groups, weights, k)[groups]
-    roots = csr_array((shares, (items, groups)), (items.max(initial=0) + 1, k)).sqrt()
+    starts = np.arange(len(items) + 1)  # a product of sparse matrices adds the repeats up without sorting them
+    of_item = csr_array((np.ones(len(items)), items, starts), (len(items), items.max(initial=0) + 1))
+    roots = (of_item.T.tocsr() @ csr_array((shares, groups, starts), (len(items), k))).power(0.5)
     return (roots.T @ roots).toarray()
 
 # %% ../../nbs/internals/views/comparisons.ipynb #1631e37d

@@ -195,6 +195,8 @@ def _described(result: Model, group: Group) -> Group:
     reasons.sort(key=lambda reason: (reason.block, reason.is_of_ids(result)))
     (axis,), indices, _ = reasons[0]
     title = ", ".join(shown(result, axis, natural_order(result, axis, indices[:_TITLE_NAMES, 0]), 24))
+    if not any(map(str.isalpha, title)):
+        title = f"{modes_shown(result)[axis]} {title}"
     return replace(group, title=title, reasons=reasons)
 
 

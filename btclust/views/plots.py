@@ -67,7 +67,7 @@ def _group(result: Model, tallies: Tallies, cluster: int) -> Group:
 
 def _entitle(ax: Axes, group: Group) -> None:
     remarks = [counted(len(group.members), "member"), *map(" ".join, group.figures.items()), *group.warnings]
-    ax.set_title(f"{_numbered_title(group)}\n{fill(', '.join(remarks), 44)}", fontsize=10, **_AS_TEXT)
+    ax.set_title(f"Group {_numbered_title(group)}\n{fill(', '.join(remarks), 36)}", fontsize=10, **_AS_TEXT)
 
 
 def _numbered_title(group: Group) -> str:

@@ -18,7 +18,7 @@ from btclust.core.clustering import Clustering, centroid_overlaps
 from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.names import texts
-from btclust.core.results import blocks_of
+from btclust.core.results import blocks_of, changed
 from btclust.core.sets import Blocks, Counts, Sets
 from btclust.methods.cp.decompose import Decomposition
 from btclust.methods.mixture.explanations import explain_slices
@@ -52,6 +52,8 @@ def _packed(values: Any) -> dict[str, Any]:
 # %% ../../../nbs/internals/views/report/catalogue.ipynb #679c2963
 def _table(counts: Counts, wanted: Ints) -> Ints:
     """A row for each set, with its counts of the `wanted` items, which are in rising order."""
+    if len(wanted) and counts.items.max(initial=0) <= wanted[-1] == len(wanted) - 1:  # all are wanted
+        return counts.dense(len(wanted))
     places = np.searchsorted(wanted, counts.items)
     places[np.append(wanted, -1)[places] != counts.items] = len(wanted)
     return Counts(counts.starts, places, counts.counts).dense(len(wanted) + 1)[:, :-1]
@@ -133,6 +135,14 @@ def _counted_why(
 
 # %% ../../../nbs/internals/views/report/catalogue.ipynb #551a916f
 _CELLS_OF_A_SIDE = 3
+_ONES_EXPLAINED = 2_000_000
+
+
+def _sample_size(result: Mixture, listed: Ints) -> int:
+    """The most ones of a slice that its explanation looks at."""
+    if np.minimum(result.ones[listed], result.cap).sum() <= _ONES_EXPLAINED:
+        return result.cap
+    return _ONES_EXPLAINED // len(listed)
 
 
 def _mixture_why(result: Mixture, tallies: Tallies, listed: Ints) -> tuple[dict[str, Any], Ints]:
@@ -164,7 +174,8 @@ def catalogue(result: Model, tallies: Tallies, groups: list[Group]) -> tuple[str
     listed = _listed_slices(result, groups)
     data: dict[str, Any] = {"kind": type(result).__name__, "modes": result.mode_names, "ones": int(result.ones.sum())}
     if isinstance(result, Mixture):
-        why, cells = _mixture_why(result, tallies, listed)
+        data["sampleSize"] = _sample_size(result, listed)
+        why, cells = _mixture_why(changed(result, cap=data["sampleSize"]), tallies, listed)
     else:
         why, cells = _counted_why(result, tallies, groups, listed), np.empty((0, 2), np.int64)
         data |= {"weight": result.weight, "sizes": _sizes(result).tolist()}

@@ -139,6 +139,7 @@ function mixtureWhy(slice) {
     paragraph(groupLink(runnerUp(slice))),
     note(theirs ? "Its records that speak most for that group:" : "None of its records speaks for that group."),
     theirs ?? "",
+    slices.ones[slice] > data.sampleSize ? note(`The why and the runner-up come from a sample of ${amount(data.sampleSize)} of its records.`) : "",
   ];
 }
 
