@@ -89,6 +89,8 @@ def test_the_decimal_mark_is_remembered_for_text_that_leaves_it_open(run, predic
     assert list(predict(AMOUNTS, flags, THOUSANDS.replace("2.000", "2.5"))[0].index) == ["x"]
     pd.read_csv(io.StringIO(THOUSANDS.replace("1.250", "1.125")), sep=";").to_parquet("new.parquet")
     assert len(run("predict model new.parquet").out.splitlines()) == 2
+    whole = "item;day;user;amount\ntea;Mon;a;1250\ntea;Tue;b;1100\n"
+    assert list(predict(whole, f"{flags} --decimal ,", THOUSANDS)[0].index) == ["x", "y", "z"]
     assert "give decimal=','" in notes(parsed(THOUSANDS, value="amount", threshold=1000))
 
 

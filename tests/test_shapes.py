@@ -224,6 +224,17 @@ def test_joining_merges_no_combinations():
     assert X.shape[0] == len(parts) ** 2 and ones(X) == ones(BoolTensor.from_frame(frame, "x+y,user"))
 
 
+def test_an_index_is_neither_a_mode_of_pairs_nor_a_column_of_a_wide_table():
+    pairs = pd.DataFrame(PAIRS, columns=["user", "item"])
+    assert ones(parsed(pairs.to_csv())) == ones(parsed(pairs.to_csv(index=False)))
+    for top in '"a","b"', '"","a","b"':  # as R writes them
+        assert ones(parsed(f'{top}\n"s1",1,0\n"s2",0,1\n', wide=True)) == {("a", "yes", "s1"), ("b", "yes", "s2")}
+
+
+def test_a_first_row_of_gaps_is_a_row():
+    assert ones(parsed("a,b\nNA,NA\n1,0\n0,1\n", wide=True)) == {("a", "yes", "2"), ("b", "yes", "3")}
+
+
 def test_symmetric_pairs():
     X = parsed("from,to\n1,2\n2,3\n", symmetric=True)
     assert X.names[0].tolist() == X.names[2].tolist() == ["1", "2", "3"] and X.nnz == 4

@@ -93,7 +93,7 @@ def _add_meaning(parser: argparse.ArgumentParser) -> None:
     add("--wide COLUMN", wide, nargs="?", const=True)
     baskets = "cluster the lines of a file in which each lists the items of one basket"
     group.add_argument("--baskets", action="store_true", default=None, help=baskets)
-    repeated("--missing TEXT", "drop rows that hold this text, such as NA")
+    repeated("--missing TEXT", "this text, such as NA, marks a gap: its row is dropped, or in a wide table its cell")
     add("--value COLUMN", "a row counts only if its number in this column is not zero")
     add(
         "--threshold T",

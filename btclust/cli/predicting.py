@@ -28,7 +28,8 @@ def remembered(options: dict[str, Any], X: "BoolTensor") -> dict[str, Any]:
     """What a model keeps of the options that X was read with, once `read` has filled in the name files."""
     names = {column: [Path(file).name, file.names] for column, file in options.get("names", {}).items()}
     kept = {option: options[option] for option in _MEANING if option in options}
-    return kept | {"names": names, "detected": dict(X._detected or {})}
+    detected = dict(X._detected or {}) | {option: options[option] for option in options.keys() & {"decimal"}}
+    return kept | {"names": names, "detected": detected}
 
 # %% ../../nbs/internals/cli/predicting.ipynb #7b17ff7a
 def _named(column: Any, header: Sequence[str]) -> Any:
@@ -43,12 +44,15 @@ def _named(column: Any, header: Sequence[str]) -> Any:
 
 
 def _by_name(options: dict[str, Any], header: Sequence[str], mode_names: Sequence[str]) -> dict[str, Any]:
+    """The options with every column given by its name, and with the modes that the fit took unasked."""
     named = dict(options)
     if isinstance(modes := options.get("modes"), str):
         named["modes"] = [_named(mode, header) for mode in modes.split(",")]
-    elif not options.keys() & _SHAPES and "file" not in set(mode_names) - set(header):
+    elif not options.keys() & _SHAPES:
         own = [mode for mode in mode_names if mode in header]
-        named |= {"modes": own} if len(own) == 3 or (len(own) == 2 and mode_names[1] not in own) else {}
+        are_pairs = own == [*mode_names[::2]] and len(own) == 2
+        if len(own) == 3 or are_pairs:
+            named["modes"] = own
     named |= {option: _named(options[option], header) for option in options.keys() & {"wide", "value"}}
     for option in options.keys() & {"split", "bin", "names"}:
         named[option] = {_named(column, header): setting for column, setting in options[option].items()}
@@ -60,7 +64,7 @@ def _recalled(kept: dict[str, Any], mode_names: Sequence[str]) -> tuple[dict[str
     if names := kept.get("names"):
         options["names"] = {column: NameFile(str(path), dict(pairs)) for column, (path, pairs) in names.items()}
     detected = kept.get("detected", {})
-    header = detected.get("header")
+    header = list(map(str, detected["header"])) if "header" in detected else None
     notation = {option: detected.get(option) for option in ("decimal", "dates", "sep")}
     by_position = not options_from(options.get("modes"), notation | {"wide": options.get("wide")}).column_names
     return _by_name(options, header, mode_names) if header else options, Precedent(header, by_position, **notation)
@@ -75,7 +79,7 @@ def _new_slices(read: Callable[..., "BoolTensor"], files: list[str], model: "Mod
     return X
 
 # %% ../../nbs/internals/cli/predicting.ipynb #09129d71
-def _unseen(model: "Model", X: "BoolTensor", is_wide: bool = False) -> Iterator[str]:
+def _mismatches(model: "Model", X: "BoolTensor", is_wide: bool = False) -> Iterator[str]:
     """Warnings about what X has and the model does not know, or lacks of a wide table."""
     import numpy as np
 
@@ -133,7 +137,7 @@ def predict_command(args: Namespace) -> str:
             hint = f" (reusing the model's {reused}; --as-is does not)" if reused else ""
             raise ValueError(f"{error}{hint}") from None
         notes = [f"Reused the model's {reused}."] if reused else []
-        for note in [*notes, *X.source, *_unseen(model, X, "wide" in options)]:
+        for note in [*notes, *X.source, *_mismatches(model, X, "wide" in options)]:
             tell(printable(note))
         with stage("assigning", has_bar=True):
             result = model.apply(X)

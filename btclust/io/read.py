@@ -52,7 +52,7 @@ def read(path_or_paths: Any, modes: Sequence[Mode] | None = None, **options: Any
 
     Preparation, in this order:
         split: {column: the text between the names that its cells list}; each name gets a row.
-        missing: a text such as "NA", or several, that marks a gap; rows that hold it are dropped.
+        missing: a text such as "NA", or several, that marks a gap; its row is dropped, or in a wide table its cell.
         value: a column of numbers; a row counts if its number is not zero.
         threshold: instead, a row, a cell of a wide table or a tensor's entry counts if its number is at least this.
         bin: {column: "hour", "day", "week", "month", "year" or a width}.

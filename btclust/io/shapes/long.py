@@ -27,7 +27,8 @@ from btclust.io.values.numbers import to_numbers
 # %% ../../../nbs/internals/io/shapes/long.ipynb #ac9c0360
 def _is_key(table: Table, j: int) -> bool:
     cells = [row[j] for row in table.sample if j < len(row)]
-    return len(set(cells)) == len(cells) if cells else len((column := table.load([j])[0]).texts) == len(column.codes)
+    cells = cells or table.load([j])[0].codes[:2000].tolist()  # Parquet and JSON show no first rows
+    return len(set(cells)) == len(cells)
 
 
 def _advice(table: Table, heading: Heading, columns: list[int]) -> Iterator[str]:
@@ -38,7 +39,7 @@ def _advice(table: Table, heading: Heading, columns: list[int]) -> Iterator[str]
     yield f"say which three are the rows, the columns and the slices to cluster, as in {spell('modes', own[:3])}"
     if len(own) == 4:
         yield f"to use all four, join two, as in {spell('modes', [tuple(own[:2]), *own[2:]])}"
-    key = next((name for j, name in zip(columns[:1], own, strict=False) if _is_key(table, j)), True)
+    key = own[0] if _is_key(table, columns[0]) else True
     yield f"if each row is one thing, and each column a question or an item, give {spell('wide', key)}"
 
 
@@ -66,9 +67,8 @@ def _chosen(table: Table, heading: Heading, options: Options, files: int) -> tup
     """The columns of the three modes, and the value column if there is one."""
     if not table.occupied:
         raise ValueError(f"{heading.where} has no rows of data")
-    if (
-        table.undecided and not options.precedent.header
-    ):  # if the user expects a header, say what is wrong with this one
+    if table.undecided and not options.precedent.header:
+        # If the user expects a header, say what is wrong with this one.
         for name in options.column_names:
             position_of(name, table.sample[0], table.width, heading.where)
     value = [] if options.value is None else [heading.position(options.value)]
@@ -155,9 +155,8 @@ def table_rows(tables: Sequence[Table], options: Options, other_files: Sequence[
     notes = rows.account()
     for j in (j for group in groups if len(group) > 1 and len(rows) for j in group):
         names = rows.columns[j].texts
-        notes += name_hints(
-            names[natural_order(names)].tolist(), heading.title(j), heading.reference(j), j in bins | splits
-        )
+        in_order = names[natural_order(names)].tolist()
+        notes += name_hints(in_order, heading.title(j), heading.reference(j), j in bins | splits)
     columns = [as_mode([rows.columns[j] for j in group], len(rows)) for group in groups]
     return replace(events, columns=columns, notes=notes, found=rows.notation.found)
 

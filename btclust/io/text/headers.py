@@ -61,7 +61,8 @@ def is_ornament(rows: Sequence[Row], i: int) -> bool:
     cells = {j: cell for j, cell in enumerate(rows[i]) if not re.fullmatch(r"[-=+: ]*|\[\D*\]|\(\D*\)", cell)}
     columns = [_below(rows[i + 1 : i + 50], j) for j in cells]
     numeric = all(column and all(map(_NUMERIC.fullmatch, column)) for column in columns)
-    return numeric and all(len(cell) < 12 and not re.search(r"\d", cell) for cell in cells.values())
+    are_gaps = bool(cells) and all(cell.lower() in MISSING for cell in cells.values())
+    return numeric and not are_gaps and all(len(cell) < 12 and not re.search(r"\d", cell) for cell in cells.values())
 
 
 def counting_stem(row: Row) -> str | None:
@@ -106,10 +107,10 @@ def _filled(row: Row) -> int:
 
 def _candidates(rows: Sequence[Row], width: int, least: int) -> list[int]:
     """The rows that could be the header or the first event."""
-    usual = Counter(_filled(row) for row in rows if _filled(row) >= least).most_common(1)
+    usual = Counter(_filled(row) for row in rows if _filled(row) >= least).most_common(1) or [(least, 0)]
     found: list[int] = []
     for i, row in enumerate(rows):
-        if _filled(row) >= least:
+        if _filled(row) >= least or (len(row) == width > 2 and all(row[1:])):  # an index has no name
             found.append(i)
             full = len(set(row) - {""}) >= usual[0][0] and not any(row[width:])
             if (full and i + 1 < len(rows) and any(rows[i + 1])) or len(found) == 6:

@@ -73,7 +73,7 @@ def _decimal_mark(bare: list[str], notation: Notation) -> str:
     if unclear := [text for text in marked if "," in text and text in points & commas]:
         choices = f"{spell('decimal', '.')} or {spell('decimal', ',')}"
         raise BadCell(bare.index(unclear[0]), f"can be read two ways; give {choices}")
-    advice = f"if it separates thousands, give {spell('decimal', ',')}"
+    advice = f"give {spell('decimal', ',')} if it separates thousands"
     notation.notes.append(f"Took the point in {quoted(min(points & commas))} for a decimal mark; {advice}.")
     return "."
 
