@@ -10,13 +10,21 @@ from typing import Self
 
 import numpy as np
 
-from btclust.core.assignment import totals
 from btclust.core.kernels import Bools, Ints, leaf_kernel, next_job, share
 from btclust.core.sets import Sets
 from btclust.methods.search.pool import Pool
 
 # %% ../../../nbs/internals/methods/search/swaps.ipynb #39d8b8f5
 _NO_CLUSTER = -1  # leaves, where the candidate takes a free place
+
+
+@leaf_kernel
+def _sum_by_cluster(labels: Ints, best: Ints, second: Ints, members: Ints, stakes: Ints, fallbacks: Ints) -> None:
+    for t, label in enumerate(labels):
+        c = np.uint64(label)
+        members[c] += 1
+        stakes[c] += best[t] - second[t]
+        fallbacks[c] += second[t]
 
 
 @leaf_kernel
@@ -95,11 +103,9 @@ class Choice:
             self.standings.second[:] = self._floor
         else:  # the two smallest blocks offer each slice at least this
             self._floor = -pool.prices.charge * sorted(pool.sizes[self.chosen].tolist())[1]
-        labels, best, second = self.standings
-        self._members = np.bincount(labels, minlength=len(self.chosen))
-        self._fallbacks = totals(second, labels, len(self.chosen))
-        self.stakes = totals(best, labels, len(self.chosen)) - self._fallbacks
-        self.gain = int(best.sum())
+        self._members, self.stakes, self._fallbacks = np.zeros((3, len(self.chosen)), np.int64)
+        _sum_by_cluster(*self.standings, self._members, self.stakes, self._fallbacks)
+        self.gain = sum((self.stakes + self._fallbacks).tolist())
         self.values = self.leaving = np.empty(0, np.int64)
 
     def value_swaps(self) -> None:
