@@ -167,7 +167,8 @@ def test_an_xarray_dimension_without_coordinates_must_keep_its_length(wrap):
 )
 def test_values_that_are_unlikely_to_mean_ones_get_a_warning(array, advice):
     with pytest.warns(UserWarning, match=f"count as ones.*{advice}"):
-        BoolTensor.from_dense(array)
+        X = BoolTensor.from_dense(array)
+    assert isinstance(array, list) or X.nnz == TOY.size  # negative values are still ones
 
 
 @pytest.mark.filterwarnings("error")

@@ -15,7 +15,7 @@ from btclust import BoolTensor, planted
 DENSE = np.random.default_rng(0).random((5, 70, 4)) < 0.3
 COORDS = np.argwhere(DENSE)
 WAYS_IN = {
-    "floats": lambda: BoolTensor.from_dense(DENSE * -0.5),
+    "floats": lambda: BoolTensor.from_dense(np.where(DENSE, 0.5, -0.0)),
     "lists": lambda: BoolTensor.from_dense(DENSE.tolist()),
     "fortran": lambda: BoolTensor.from_dense(np.asfortranarray(DENSE)),
     "repeats": lambda: BoolTensor.from_coords(np.tile(COORDS[::-1], (2, 1)).astype(np.uint8), DENSE.shape),

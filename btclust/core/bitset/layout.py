@@ -328,10 +328,13 @@ class Bitset(Layout):
         self.words = read_only(words)
         self.ones = np.empty(l, np.int64)
         spare = np.uint64(2**64 - 2 ** ((m - 1) % 64 + 1))
-        self._flat = read_only(words.ravel())
         share(lambda ticket: _count_slices(ticket, self._flat, n, self.width, spare, self.ones), words.size)
         if len(stray := np.flatnonzero(self.ones < 0)):
             raise ValueError(f"slice {stray[0]} has bits set beyond its m = {m} columns")
+
+    @property
+    def _flat(self) -> Words:
+        return self.words.ravel()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bitset, (self.words, self.shape[1])
