@@ -586,3 +586,13 @@ print(len(before) > 0, kernels() - before)
 def test_text_and_tables_load_no_matplotlib():
     code = "import sys, btclust.views.folder, btclust.views.summary; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("method", [cluster, mixture, decompose])
+def test_a_tensor_on_dask_gives_the_same_files(method, tmp_path):
+    array = pytest.importorskip("dask.array")
+    dense = planted((20, 15, 40), 3, density=0.15).X.to_dense()
+    result = method(dense, 3)
+    tensors = {"dask": btclust.from_dask(array.from_array(dense), partitions=3), "memory": dense}
+    first, second = (write_folder(result, X, tmp_path / name) for name, X in tensors.items())
+    assert [path.read_bytes() for path in first[1:]] == [path.read_bytes() for path in second[1:]]

@@ -80,7 +80,8 @@ def _coefficients(groups: Ints, items: Ints, weights: Any, k: int) -> Floats:
     shares = weights / np.bincount(groups, weights, k)[groups]
     starts = np.arange(len(items) + 1)  # a product of sparse matrices adds the repeats up without sorting them
     of_item = csr_array((np.ones(len(items)), items, starts), (len(items), items.max(initial=0) + 1))
-    roots = (of_item.T.tocsr() @ csr_array((shares, groups, starts), (len(items), k))).power(0.5)
+    roots = of_item.T.tocsr() @ csr_array((shares, groups, starts), (len(items), k))
+    roots.data **= 0.5
     return (roots.T @ roots).toarray()
 
 # %% ../../nbs/internals/views/comparisons.ipynb #1631e37d

@@ -95,12 +95,12 @@ def write_folder(
     result = result_of(fit)
     check_folder(directory)
     tallies = Tallies(result, X)
-    with ThreadPoolExecutor(1) as pool:  # compressing leaves Python free to do the rest
+    with ThreadPoolExecutor(1) as pool:  # zlib and Arrow leave Python free to make the page
         model = pool.submit(model_bytes, result, reading)
         groups = groups_of(result, tallies)
-        tables = [clusters_csv(result, groups), centroids_csv(result, groups)]
+        tables = [pool.submit(table, result, groups) for table in (clusters_csv, centroids_csv)]
         page = page_html(fit, tallies, groups, alongside or {}, about)
-    contents = [model.result(), *(table.encode("utf-8-sig") for table in tables), page.encode()]
+    contents = [model.result(), *(table.result().encode("utf-8-sig") for table in tables), page.encode()]
     paths = [Path(directory, name) for name in FILES]
     Path(directory).mkdir(parents=True, exist_ok=True)
     write_together(dict(zip(paths, contents, strict=True)))
