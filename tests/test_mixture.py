@@ -56,7 +56,8 @@ def test_a_step_of_em_is_the_plain_one(seed):
     expected = fit.blend.copy()
     if terms:
         parts = expected[:, None] * np.hstack(terms)
-        expected = (parts / parts.sum(axis=0)).mean(axis=1)
+        credit = (parts / parts.sum(axis=0)).sum(axis=1) + 0.5
+        expected = credit / credit.sum()
     fit.learn(1)
     assert np.allclose(fit.blend, expected, atol=1e-3)
 

@@ -21,6 +21,7 @@ import pytest
 from btclust import BoolTensor, cluster, decompose, load, mixture, planted, save, select, summary
 from btclust.io.models import archive as models
 from btclust.io.models.archive import is_model, model_bytes, read_model
+from btclust.io.models.kinds import MEASURED
 from btclust.io.writing import write_together
 from btclust.paper.preliminaries import TOY_NAMES, boolean_cp, toy_flights
 
@@ -150,6 +151,8 @@ def test_a_fault_in_any_array_of_format_2_is_refused(path, tmp_path, kind, in_fo
         for faulty in faults_in(array):
             if key == "curve" and faulty is not None and faulty.shape == (len(array) + 1, 4):
                 continue  # one more point on the curve is a sound file
+            if key in MEASURED and faulty is not None and faulty.dtype == float and np.isnan(faulty).any():
+                continue  # it means unknown
             rewrite(path, original=original, **{key: faulty})
             with pytest.raises(ValueError, match="damaged"):
                 load(path)

@@ -14,7 +14,7 @@ from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 
@@ -53,7 +53,11 @@ def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
     header |= {key: getattr(result, key) for key in (*NUMBERS, "mode_names") if hasattr(result, key)}
     header |= {"names": entries or None, "reading": dict(reading or {})}
     arrays["header"] = np.frombuffer(json.dumps(header).encode("ascii"), np.uint8)
-    np.savez_compressed(file := io.BytesIO(), **arrays)  # type: ignore[arg-type]
+    file = io.BytesIO()
+    with ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:  # NumPy's own level takes several times as long
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
     return file.getvalue()
 
 # %% ../../../nbs/internals/io/models/archive.ipynb #e3d21c9f

@@ -74,6 +74,8 @@ def names_entry(names: NDArray[Any], may_count: bool) -> list[Any] | int | None:
         return int(names[0])
     if names.dtype.kind in ARRAY_KINDS:
         return None
+    if set(map(type, names)) == {str}:
+        return names.tolist()
     listed = list(map(_encoded, names))
     shown = texts(names)
     return listed if texts(_objects(json.loads(json.dumps(listed)))) == shown else shown

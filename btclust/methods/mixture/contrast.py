@@ -30,9 +30,9 @@ def contrast(inside: Any, nonzeros: Any, others_inside: Any, other_nonzeros: Any
 
 # %% ../../../nbs/methods/06_reasons.ipynb #c9b1ec1f
 def naming_costs(lines: int) -> Floats:
-    """The nats that it takes to say which 0, 1, 2, ... of so many lines are meant: log (lines choose size)."""
+    """The charge for naming 0, 1, 2, ... of so many lines: half of log (lines choose size)."""
     sizes = np.arange(1, lines + 1)
-    return np.append(0, np.cumsum(np.log((lines - sizes + 1) / sizes)))
+    return np.append(0, np.cumsum(np.log((lines - sizes + 1) / sizes))) / 2
 
 # %% ../../../nbs/methods/06_reasons.ipynb #fcdc6c45
 def separation(members: Floats, others: Floats) -> float:

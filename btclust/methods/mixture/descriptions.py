@@ -17,8 +17,8 @@ from btclust.core.results import names_of
 from btclust.methods.mixture.fitting.number_of_clusters import LIMITS
 
 # %% ../../../nbs/internals/methods/mixture/descriptions.ipynb #31ab48b4
-LEAST_SEPARATION = 0.8
-LEAST_STABILITY = 0.75
+_LEAST_SEPARATION = 0.8
+_LEAST_STABILITY = 0.5  # of the way from chance to 1
 _HARDLY_ANY = 3  # nonzeros, of the median member
 _FAR_FEWER = 0.5  # times the mean nonzeros of the other slices
 _LITTLE_EVIDENCE = 4.6  # nats, of the median member: a probability below 0.99
@@ -39,9 +39,11 @@ class Description(NamedTuple):
 def _kind_of_reason(result: Any, c: int) -> tuple[Any, float]:
     of_block, of_cells = result._diagnostics.separation[c], result._diagnostics.cell_separation[c]
     best = float(np.fmax(of_block, of_cells))
-    if best < LEAST_SEPARATION or len(result._ranked[c].lines[0]) == 0:
+    if best < _LEAST_SEPARATION or len(result._ranked[c].lines[0]) == 0:
         return "none", best
-    return "cells" if of_cells > of_block else "block", best
+    reason = result._ranked[c]
+    is_small = len(reason.lines[0]) * len(reason.lines[1]) < len(reason.cells)
+    return "cells" if of_cells > of_block or (of_cells == of_block and is_small) else "block", best
 
 
 def _is_leftovers(result: Any, members: Ints) -> bool:
@@ -64,7 +66,8 @@ def descriptions(result: Any) -> list[Description]:
         stability = float(measured.mean()) if len(measured) else np.nan
         named = bool(result._diagnostics.named[c])
         kind, separation = _kind_of_reason(result, c)
-        unstable = stability < LEAST_STABILITY
+        chance = len(members) / max(np.count_nonzero(result.labels >= 0), 1)
+        unstable = stability < chance + _LEAST_STABILITY * (1 - chance)
         leftovers = not named and _is_leftovers(result, members)
         found.append(
             Description(title, named, kind, separation, reason.restricts, reason.cells, stability, unstable, leftovers)
@@ -74,6 +77,7 @@ def descriptions(result: Any) -> list[Description]:
 # %% ../../../nbs/internals/methods/mixture/descriptions.ipynb #e5e5ff31
 _NAMES = 3
 _LETTERS = 24  # of each name
+_AS_WELL = 0.05  # of separation
 _DOMINANT = 0.2  # the share of the cluster's nonzeros that its largest members hold
 _TIMES_FAIR = 4  # and how many times their fair share that is
 
@@ -121,8 +125,10 @@ def _title(result: Any, c: int, count: int) -> str:
     def merit(axis: int) -> tuple[bool, float]:
         return _are_words(_texts(result, axis, reason.lines[axis][:_NAMES])), reason.contrasts[axis][:_NAMES].sum()
 
-    if kind == "cells" or result._diagnostics.cell_separation[c] == result._diagnostics.separation[c]:
-        return _cells(result, reason.cells[: count - 1])
+    cells = reason.cells[: count - 1]
+    do_as_well = result._diagnostics.cell_separation[c] >= result._diagnostics.separation[c] - _AS_WELL
+    if kind == "cells" or (do_as_well and len(np.unique(cells[:, 0])) == len(cells) and len(axes) == 2):
+        return _cells(result, cells)
     axis = max(axes, key=merit)
     return _listed(result, axis, reason.lines[axis][:count])
 

@@ -23,6 +23,7 @@ _COMMONPLACE = 0.9  # the share of the other slices that have such a cell
 
 class Profile(NamedTuple):
     lines: list[Ints]  # the rows in use, and the columns
+    line_shares: list[Floats]  # of all the nonzeros, in each
     costs: list[Floats]  # of naming 0, 1, 2, ... of each
     own: list[Any]  # the cluster's counts, as rows x columns and as columns x rows
     everybody: list[Any]
@@ -49,6 +50,7 @@ def profiles(counts: Ints, members: Ints) -> list[Profile]:
 
     (rows, used_rows), (columns, used_columns) = (factorize(counts[:, axis], sort=True) for axis in range(2))
     lines = [used_rows, used_columns]
+    line_shares = [np.bincount(numbers, counts[:, 3]) / counts[:, 3].sum() for numbers in (rows, columns)]
     costs = [naming_costs(len(used)) for used in lines]
 
     def matrices(entries: Ints, values: Ints) -> list[Any]:
@@ -73,7 +75,16 @@ def profiles(counts: Ints, members: Ints) -> list[Profile]:
         own_nonzeros = int(cells[:, 3].sum())
         is_commoner = ~is_commonplace & (cells[:, 3] * other_slices > others[entries] * members[c])
         return Profile(
-            lines, costs, own, everybody, own_nonzeros, nonzeros - own_nonzeros, cells, others[entries], is_commoner
+            lines,
+            line_shares,
+            costs,
+            own,
+            everybody,
+            own_nonzeros,
+            nonzeros - own_nonzeros,
+            cells,
+            others[entries],
+            is_commoner,
         )
 
     return list(in_threads(partial(profile, c) for c in range(len(members))))
@@ -115,6 +126,9 @@ def _alternate(profile: Profile, block: _Block, axis: int) -> _Block:
     return block
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #72c70eeb
+_MOST_OF_DATA = 0.6
+
+
 def telling_order(profile: Profile, most: int) -> Ints:
     """Where the cluster's most telling cells stand among its `cells`, the best first."""
     candidates = np.flatnonzero(profile.is_commoner)
@@ -122,6 +136,14 @@ def telling_order(profile: Profile, most: int) -> Ints:
     least = np.partition(contrasts, -most)[-most] if len(contrasts) > most else 0
     best = np.flatnonzero((contrasts >= least) & (contrasts > 0))
     return candidates[best[np.argsort(-contrasts[best], kind="stable")[:most]]]
+
+
+def _trimmed(profile: Profile, axis: int, masks: dict[int, Bools]) -> Bools:
+    """One side of a block. If it has all the lines, but the cluster keeps to a few, then just those."""
+    if not masks[axis].all():
+        return masks[axis]
+    is_used = profile.within(axis, masks[1 - axis])[0] > 0
+    return is_used if profile.line_shares[axis][is_used].sum() <= _MOST_OF_DATA else masks[axis]
 
 
 def _best_block(profile: Profile) -> tuple[Ints, Ints]:
@@ -136,7 +158,7 @@ def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     masks = max(found, key=lambda block: block.worth).masks
     if masks[0].all() and masks[1].all():
         return top[:, 0], top[:, 1]
-    return rows[masks[0]], columns[masks[1]]
+    return rows[_trimmed(profile, 0, masks)], columns[_trimmed(profile, 1, masks)]
 
 
 def best_blocks(clusters: list[Profile]) -> Blocks:
@@ -165,7 +187,7 @@ def reason_of(profile: Profile, rows: Ints, columns: Ints) -> Reason:
         order = np.argsort(-found, kind="stable")
         lines.append(profile.lines[axis][mask][order])
         contrasts.append(found[order])
-        restricts.append(any(values[mask].sum() < _PRACTICALLY_ALL * values.sum() for values in (inside, others)))
+        restricts.append(bool(profile.line_shares[axis][mask].sum() < _PRACTICALLY_ALL))
     is_inside = np.isin(profile.cells[:, 0], rows) & np.isin(profile.cells[:, 1], columns)
     others_inside = (inside + others)[mask].sum() - profile.cells[is_inside, 3].sum()
     others_share = max(others_inside, 0.5) / max(profile.other_nonzeros, 1)

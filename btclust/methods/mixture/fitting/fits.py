@@ -16,9 +16,6 @@ from btclust.methods.mixture.sweeps import Clusters, sweep
 from btclust.methods.mixture.vectors import padded
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #6a0e6567
-LEAST_WEIGHT = 1e-4
-
-
 class Fit:
     """A sample's slices in k clusters. Those that are `pinned` keep their labels."""
 
@@ -69,8 +66,8 @@ class Fit:
         blend = self.blend.astype(np.float32)
         for _ in range(steps if terms.size else 0):
             ratios = np.einsum("h,hx->x", blend, terms)  # not `@`, whose last bits vary with BLAS's threads
-            credit = blend * np.einsum("hx,x->h", terms, 1 / ratios) / len(ratios)
-            blend = np.maximum(credit, LEAST_WEIGHT)
+            credit = blend * np.einsum("hx,x->h", terms, 1 / ratios) + 0.5
+            blend = credit / credit.sum()
         self.blend = blend / blend.sum(dtype=float)
 
     def keep(self, kept: Ints) -> None:

@@ -11,13 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from btclust.core.kernels import Ints
-from btclust.methods.mixture.batches import SIDE
+from btclust.methods.mixture.batches import SIDE, scrambled
 from btclust.methods.mixture.fitting.fits import strongest
 from btclust.methods.mixture.fitting.runs import Search
 from btclust.methods.mixture.fitting.sampling import Sample
 from btclust.methods.mixture.likelihood import Floats
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/number_of_clusters.ipynb #302b8971
+LIMITS = 30, 60, 120, 240
+_SWEEPS_ABOVE = 8  # a curve above the first limit is swept only at every eighth of its height
 _CLEAR = 3.0  # nats of margin, or odds of 20 to 1
 
 
@@ -25,24 +27,27 @@ class Point(NamedTuple):
     k: int
     margin: float
     clear: float  # the share of the slices
-    gain: float
+    gain: float  # the slices' mean, each over the square root of its nonzeros
+    gain_per_nonzero: float
 
 
 def _curve(search: Search, least: int, most: int, rng: np.random.Generator) -> list[Point]:
     fit = search.start(most, rng)
+    search.shrink(fit, most + 1, rng)
+    sizes = search.sample.sizes
     points = []
     for k in range(min(most, fit.k), least - 1, -1):
-        search.shrink(fit, k + 1, rng)
         fit.keep(strongest(fit, search.alone, k))
-        search.sweep(fit, rng)
+        if k <= LIMITS[0] or k % (most // _SWEEPS_ABOVE) == 0:
+            search.sweep(fit, rng)
         margins = search.margins(fit)
-        gains = np.logaddexp.reduce(fit.scores, axis=1) - search.alone
-        gain = np.mean(gains / np.sqrt(search.sample.sizes))
-        points.append(Point(k, margins.sum(), float(np.mean(margins > _CLEAR)), gain))
+        best = fit.scores.max(axis=1)
+        gains = best + np.log(np.exp(fit.scores - best[:, None]).sum(axis=1)) - search.alone
+        figures = margins.sum(), np.mean(margins > _CLEAR), np.mean(gains / np.sqrt(sizes)), np.mean(gains / sizes)
+        points.append(Point(k, *map(float, figures)))
     return points[::-1]
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/number_of_clusters.ipynb #0f46bfca
-LIMITS = 30, 60, 120, 240
 _PRICE = (
     0.3  # of as many clusters as the limit, as a share of the best margin: low enough for so many equal groups to pay
 )
@@ -56,44 +61,53 @@ def _best(points: list[Point], limit: int) -> Point:
     return max(grouped, key=lambda point: point.margin - price * point.k)
 
 
-def _extended_curve(search: Search, rng: np.random.Generator) -> tuple[list[Point], Point]:
-    """The curve as far as it is followed, and its best point."""
-    points = [] if search.groups > 1 else [Point(1, 0.0, 0.0, 0.0)]
-    best = None
-    for limit in LIMITS:
-        most = max(min(limit, search.sample.slices // 2), search.groups)
-        least = points[-1].k + 1 if points else search.groups
-        if least <= most:
-            points += _curve(search, least, most, rng)
-        candidate = _best(points, limit)
-        if best is None or candidate.clear >= _NEARLY_ALL:
-            best = candidate
-        if max(points, key=lambda point: point.margin).k < _NEAR_THE_LIMIT * limit or best.k < limit / 2:
+def _first_curve(search: Search, rng: np.random.Generator) -> list[Point]:
+    most = max(min(LIMITS[0], search.sample.slices // 2), search.groups)
+    ungrouped = [] if search.groups > 1 else [Point(1, 0, 0, 0, 0)]
+    return ungrouped + (_curve(search, max(search.groups, 2), most, rng) if most > 1 else [])
+
+
+def _extended(search: Search, points: list[Point], rng: np.random.Generator) -> tuple[list[Point], Point]:
+    """The curve as far as it is worth following, and its best point."""
+    best = candidate = _best(points, LIMITS[0])
+    for limit in [limit for limit in LIMITS[1:] if limit > points[-1].k]:
+        most = min(limit, search.sample.slices // 2)
+        if candidate.k < _NEAR_THE_LIMIT * points[-1].k or most <= points[-1].k:
             break
-    assert best is not None
+        points = points + _curve(search, points[-1].k + 1, most, rng)
+        candidate = _best(points, limit)
+        if candidate.clear >= _NEARLY_ALL:
+            best = candidate
     return points, best
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/number_of_clusters.ipynb #7a280468
-_DEALS = 10  # leave few repeats, unless the tensor is nearly full
+_SWAPS = 3  # for each nonzero, after which one in twenty is where it was
+_MOST_ROUNDS = 30  # in a tensor that is nearly full, few swaps are possible
 
 
 def _shuffled(sample: Sample, rng: np.random.Generator) -> Sample:
-    """The same cells, dealt out anew among the slices. Repeats within a slice are dealt again, and at last dropped."""
     from pandas import Index
 
     cells = sample.numbers[2].copy()
-    undealt = np.ones(len(cells), bool)
-    for _ in range(_DEALS):
-        cells[undealt] = rng.permutation(cells[undealt])
-        repeats = Index(sample.owners * len(sample.cell_keys) + cells).duplicated()
-        undealt = repeats | (rng.random(len(cells)) < repeats.mean())  # with as many others, to swap with
+    first_keys = sample.owners * len(sample.cell_keys)  # with a cell's number added, a key for the nonzero
+    swaps = 0
+    for _ in range(_MOST_ROUNDS):
+        pairs = rng.permutation(len(cells))[: len(cells) // 2 * 2].reshape(2, -1)
+        wanted = first_keys[pairs] + cells[pairs[::-1]]
+        is_taken = Index(np.append(first_keys + cells, wanted)).duplicated()[len(cells) :]
+        pairs = pairs[:, ~is_taken.reshape(2, -1).any(axis=0)]
+        cells[pairs] = cells[pairs[::-1]]
+        swaps += pairs.size
+        if swaps >= _SWAPS * len(cells):
+            break
     coords = np.column_stack([*np.divmod(sample.cell_keys[cells], SIDE), sample.owners])
-    return Sample(coords[~repeats])
+    return Sample(scrambled(coords, len(coords)))
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/number_of_clusters.ipynb #9a96ff27
-_TIMES_NOISE = 1.5
+_TIMES_NOISE = 1.15
 _LUCK = 1.5  # over the square root of the number of slices
-_MOST_NOISE = 0.6
+_BEYOND_NOISE = 2.0  # a gain that no thin noise reaches
+_BEYOND_FULLNESS = 0.2  # a gain for each nonzero that no full slices reach
 
 
 class Choice(NamedTuple):
@@ -109,14 +123,15 @@ class Choice(NamedTuple):
 
 def choose_k(search: Search, rng: np.random.Generator) -> Choice:
     sample = search.sample
-    points, best = _extended_curve(search, rng)
-    gain = max(point.gain for point in points)
+    points = _first_curve(search, rng)
+    strongest_point = max(points, key=lambda point: point.gain)
+    gain = strongest_point.gain
     luck = _LUCK / np.sqrt(sample.slices)
     noise = needed = np.nan
-    if gain < _TIMES_NOISE * _MOST_NOISE + luck:
+    if gain < _BEYOND_NOISE + luck or strongest_point.gain_per_nonzero < _BEYOND_FULLNESS:
         shuffled = Search(_shuffled(sample, rng), search.known, search.step)
-        noise = max(0, *(point.gain for point in _extended_curve(shuffled, rng)[0]))
+        noise = max(0, *(point.gain for point in _first_curve(shuffled, rng)))
         needed = _TIMES_NOISE * noise + luck
-    k = points[0].k if gain <= needed else best.k
+    points, best = (points, points[0]) if gain <= needed else _extended(search, points, rng)
     savings = np.array([point.margin for point in points]) / len(sample.coords) / np.log(2)
-    return Choice(k, np.array([point.k for point in points]), savings, np.array([gain, noise, needed]))
+    return Choice(best.k, np.array([point.k for point in points]), savings, np.array([gain, noise, needed]))

@@ -108,16 +108,27 @@ class Search:
 _ONES_OF_ALL_RUNS = 400_000  # what a fraction of a second buys
 _LEAST_RUNS = 4  # three others give a stability that means something
 _MOST_RUNS = 6  # more seldom find a greater margin
+_CLOSE = 0.01  # as a share of the greatest margin: about what one more sweep changes
+
+
+def _agreement(first: Run, second: Run) -> float:
+    """The pairs of slices that both runs put together, as a share of those that each does."""
+    both = np.unique(first.labels * len(first.labels) + second.labels, return_counts=True)[1]
+    each = (np.square(np.bincount(run.labels)).sum() for run in (first, second))
+    return 2 * np.square(both).sum() / sum(each)
 
 
 def runs_of(search: Search, k: int, n_init: int | None, rng: np.random.Generator) -> list[Run]:
-    """Runs with at most k clusters, those with the greatest margin first."""
+    """Runs with at most k clusters, the best first."""
     if k == 1:
         return [search.ungrouped]
     affordable = 2 * (_ONES_OF_ALL_RUNS // 2 // len(search.sample.coords))  # even, for the two kinds of start
     generators = rng.spawn(n_init or min(max(affordable, _LEAST_RUNS), _MOST_RUNS))
-    runs = in_threads(partial(search.run, k, own, number) for number, own in enumerate(generators))
-    return sorted(runs, key=lambda run: -run.margin)
+    runs = list(in_threads(partial(search.run, k, own, number) for number, own in enumerate(generators)))
+    greatest = max(run.margin for run in runs)
+    close = [run for run in runs if run.margin >= greatest - _CLOSE * abs(greatest)]
+    best = max(close, key=lambda run: (sum(_agreement(run, other) for other in runs), run.margin))
+    return [best, *(run for run in runs if run is not best)]
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/runs.ipynb #8bef21da
 def stability_of(labels: Ints, others: list[Run]) -> Floats:
