@@ -47,7 +47,7 @@ def model_bytes(result: Any, reading: Mapping[str, Any] | None = None) -> bytes:
     if version == 3:
         measured = result._diagnostics._asdict() | {"stability": result.stability}
         arrays |= {key: np.asarray(measured[key], dtype) for key, (dtype, _) in MEASURED.items()}
-        header |= {key: measured[key] for key in ("titles", "slices_counted")}
+        header |= {key: measured[key] for key in ("titles", "slices_counted", "prior_by_slices")}
     entries = [names_entry(names, may_count=version > 1) for names in result.names or ()]
     arrays |= {f"names{axis}": result.names[axis] for axis, entry in enumerate(entries) if entry is None}
     header |= {key: getattr(result, key) for key in (*NUMBERS, "mode_names") if hasattr(result, key)}

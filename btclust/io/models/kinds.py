@@ -118,8 +118,10 @@ def measured_fields(arrays: dict[str, Any], header: dict[str, Any]) -> dict[str,
     is_texts = isinstance(titles, list) and all(isinstance(title, str) for title in titles)
     _require(is_texts and len(titles) in (0, k), "its titles are not one text for each cluster")
     slices_counted = check_count(header["slices_counted"], "slices_counted", MAX_SIDE)
+    _require(isinstance(header["prior_by_slices"], bool), "its prior_by_slices is neither true nor false")
+    arrays |= {"titles": tuple(titles), "prior_by_slices": header["prior_by_slices"]}
     stability = arrays.pop("stability")
-    return {"stability": stability, "_diagnostics": Diagnostics(slices_counted, titles=tuple(titles), **arrays)}
+    return {"stability": stability, "_diagnostics": Diagnostics(slices_counted, **arrays)}
 
 # %% ../../../nbs/internals/io/models/kinds.ipynb #dc66b03c
 class _Kind(NamedTuple):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from btclust.core.kernels import Bools, Ints, in_threads, leaf_kernel
+from btclust.core.kernels import Bools, Ints, leaf_kernel, prefetch
 from btclust.core.layout import Layout
 from btclust.core.results import SamePlaces, aligned, blocks_of
-from btclust.core.sets import Blocks, Sets
+from btclust.core.sets import Blocks, starts_of
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.mixture.batches import BATCH, map_batches, run_starts, scrambled_order, slice_starts
 from btclust.methods.mixture.likelihood import Floats
@@ -24,55 +24,92 @@ from btclust.methods.mixture.sweeps import VOTES, Clusters, sweep
 from btclust.methods.mixture.vectors import padded
 
 # %% ../../../nbs/internals/methods/mixture/assignment.ipynb #3dd669a8
+_AHEAD = 16  # searches
+
+
+@leaf_kernel
+def _fill_places(wanted: Ints, keys: Ints, directory: Any, shift: int, places: Ints) -> None:
+    last = len(directory) - 2
+    for position in range(len(wanted)):
+        places[position] = directory[min(wanted[position] >> shift, last)]
+    for position in range(len(wanted)):
+        prefetch(keys, places[min(position + _AHEAD, len(wanted) - 1)])
+        key = wanted[position]
+        place = places[position]
+        length = directory[min(key >> shift, last) + 1] - place
+        while length > 1:
+            half = length // 2
+            place += half * (keys[place + half] <= key)  # no branch to guess wrong
+            length -= half
+        places[position] = place if length > 0 and keys[place] == key else len(keys)
+
+
+class SortedKeys:
+    """Distinct keys, in rising order and none negative."""
+
+    def __init__(self, keys: Ints) -> None:
+        self.keys = keys
+        self.shift = int(keys[-1] // len(keys)).bit_length()
+        self.directory = starts_of(np.bincount(keys >> self.shift)).astype(np.int32)
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def places(self, wanted: Ints) -> Ints:
+        """Where each wanted key stands; past the end if nowhere."""
+        places = np.empty(len(wanted), np.int64)
+        _fill_places(np.ascontiguousarray(wanted), self.keys, self.directory, self.shift, places)
+        return places
+
+# %% ../../../nbs/internals/methods/mixture/assignment.ipynb #d9fa1fd8
 class Model(NamedTuple):
-    """What it takes to score a slice. The fields are those of `Mixture`."""
+    """What it takes to score a slice. The first four fields are those of `Mixture`."""
 
     counts: Ints
     shares: Floats
     blend: Floats
     cap: int
+    prior_by_slices: bool = False  # as in the models of format 2
 
 
-class Lines:
-    def __init__(self, model: Model, axis: int, blocks: Sets) -> None:
-        from pandas import factorize  # late, as is SciPy: importing `mixture` loads neither
-        from scipy.sparse import csr_array
+class Table:
+    def __init__(self, counts: Ints, k: int) -> None:
+        from pandas import factorize  # late: importing `mixture` loads no pandas
 
-        numbers, self.used = factorize(model.counts[:, axis], sort=True)
-        shape = len(self.used) + 1, padded(len(model.shares))
-        votes = (model.counts[:, 3] * VOTES).astype(np.int32)
-        self.counts = csr_array((votes, (numbers, model.counts[:, 2])), shape)
-        self.totals = self.counts.sum(axis=1) // VOTES
-        places = self.places(blocks.items)
-        self.in_block = csr_array((places < len(self.used), (places, blocks.owners)), shape)
+        rows, used_rows = factorize(counts[:, 0], sort=True)
+        columns, used_columns = factorize(counts[:, 1], sort=True)
+        self.rows, self.columns = SortedKeys(used_rows), SortedKeys(used_columns)
+        keys = self._cell_keys(rows, columns)
+        starts = run_starts(keys)
+        self.cells = SortedKeys(keys[starts[:-1]])
 
-    def places(self, indices: Ints) -> Ints:
-        """The line of each of these indices."""
-        order = np.argsort(indices)  # searches in rising order stay in the cache
-        places = np.empty_like(order)
-        places[order] = self.used.searchsorted(indices[order])
-        return np.where(self.used.take(places, mode="clip") == indices, places, len(self.used))
+        clusters, numbers = counts[:, 2], counts[:, 3]
+        repeated = np.add.reduceat(numbers, starts[:-1]) > 1
+        first_row = 1 + k
+        first_column = first_row + len(used_rows)
+        first_cell = first_column + len(used_columns)
+        cell_lines = np.where(repeated, first_cell + np.cumsum(repeated) - 1, 1 + clusters[starts[:-1]])
+        own_lines = np.arange(first_row, first_column), np.arange(first_column, first_cell), cell_lines
+        self.lines = [np.append(lines, 0).astype(np.int32) for lines in own_lines]  # line 0 is for the unseen
 
-# %% ../../../nbs/internals/methods/mixture/assignment.ipynb #e28275b1
-@leaf_kernel
-def _fill_cells(rows: Ints, columns: Ints, row_starts: Ints, entries: tuple, table: Any, totals: Ints) -> None:
-    entry_columns, clusters, counts = entries
-    for position in range(len(rows)):
-        column = columns[position]
-        entry = row_starts[rows[position]]
-        stop = row_starts[rows[position] + 1]
-        length = stop - entry
-        while length > 0:
-            half = length // 2
-            entry += (length - half) * (entry_columns[entry + half] < column)  # no branch to guess wrong
-            length = half
-        while entry < stop and entry_columns[entry] == column:
-            table[position, clusters[entry]] = counts[entry] * VOTES
-            totals[position] += counts[entry]
-            entry += 1
+        self.votes = np.zeros((first_cell + repeated.sum(), padded(k)), np.int32)
+        votes = (numbers * VOTES).astype(np.int32)
+        for lines in rows + first_row, columns + first_column:
+            np.add.at(self.votes.ravel(), lines * padded(k) + clusters, votes)
+        self.votes[np.repeat(cell_lines, np.diff(starts)), clusters] = votes
+        self.totals = Totals(self.votes.sum(axis=1) // VOTES, int(numbers.sum()), len(used_rows), len(used_columns))
+        self.nonzeros = self.votes[first_column:first_cell, :k].sum(axis=0)
+
+    def _cell_keys(self, rows: Ints, columns: Ints) -> Ints:
+        return rows * (len(self.columns) + 1) + columns
+
+    def lines_of(self, rows: Ints, columns: Ints) -> tuple[Ints, ...]:
+        """The three lines of each nonzero, from its places among the rows and the columns."""
+        places = rows, columns, self.cells.places(self._cell_keys(rows, columns))
+        return tuple(lines.take(own).astype(np.int64) for lines, own in zip(self.lines, places, strict=True))
 
 # %% ../../../nbs/internals/methods/mixture/assignment.ipynb #e35822b4
-_TABLE_ENTRIES = 2**21  # of a batch's table: with many clusters, batches are smaller
+_MOST_SCORES = 2**22  # of a batch, if its slices are tiny
 
 
 class Batch(NamedTuple):
@@ -84,7 +121,15 @@ class Batch(NamedTuple):
     records: Any
     clusters: Clusters
     unseen: Bools
-    covered: Callable[[Ints], Ints]  # for each slice's label, the slice's nonzeros inside that cluster's block
+    places: list[Ints]  # of each coordinate, among the model's rows and among its columns
+
+
+def _told_apart(places: Ints, indices: Ints, unseen: int) -> Ints:
+    """These places, with a number of its own for each index that has none."""
+    strangers = np.flatnonzero(places == unseen)
+    places = places.copy()
+    places[strangers] += np.unique(indices[strangers], return_inverse=True)[1]
+    return places
 
 
 class Scorer:
@@ -92,65 +137,57 @@ class Scorer:
         self.shares, self.blend, self.cap = model.shares, model.blend, model.cap
         self.k = len(model.shares)
         self.indices = indices
-        self.rows, self.columns = in_threads(
-            partial(Lines, model, *side) for side in enumerate((blocks.rows, blocks.columns))
-        )
-        self.nonzeros = self.columns.counts.sum(axis=0)[: self.k].astype(np.int64)
-        row_starts = run_starts(model.counts[:, 0])
-        self.row_starts = np.append(row_starts, row_starts[-1])  # the unseen row has no entries
-        self.entries = tuple(model.counts[:, field].astype(np.int32) for field in (1, 2, 3))
+        self.table = table = Table(model.counts, self.k)
+        self.sizes = model.shares * VOTES - VOTES / 2 if model.prior_by_slices else table.nonzeros.astype(float)
+        self.in_block = []
+        for used, sets in (table.rows, blocks.rows), (table.columns, blocks.columns):
+            in_block = np.zeros((len(used) + 1, self.k), bool)
+            in_block[used.places(sets.items), sets.owners] = True
+            in_block[-1] = False
+            self.in_block.append(in_block)
 
     def map_batches(self, job: Callable[[Ints], Any], part: Layout, chosen: Bools | None = None) -> list[Any]:
-        return map_batches(job, part, min(BATCH, _TABLE_ENTRIES // padded(self.k)), chosen)
+        return map_batches(job, part, min(BATCH, _MOST_SCORES // self.k), chosen)
 
-    def score(self, coords: Ints, counted_in: Ints | None = None, slices_counted: int = 1) -> Batch:
+    def score(self, coords: Ints, counted_in: Ints | None = None) -> Batch:
         """Score a batch of whole slices. `counted_in` has a cluster or -1 for each slice of the part."""
-        from pandas import factorize
-
+        table = self.table
         coords = coords.copy() if self.indices else coords
         for axis, indices in self.indices.items():
             coords[:, axis] = indices[coords[:, axis]]
         all_starts = slice_starts(coords)
         slices = coords[all_starts[:-1], 2]
-        order = scrambled_order(coords, self.cap)
         sizes = np.minimum(np.diff(all_starts), self.cap)
-        starts = np.append(0, np.cumsum(sizes))
-        rows, distinct_rows = factorize(coords[:, 0])
-        columns, distinct_columns = factorize(coords[:, 1])
-        row_lines, column_lines = self.rows.places(distinct_rows), self.columns.places(distinct_columns)
+        starts = starts_of(sizes)
+        order = scrambled_order(coords, self.cap)
+        used = table.rows, table.columns
+        places = [used[axis].places(coords[:, axis]) for axis in range(2)]
+        lines = table.lines_of(places[0][order], places[1][order])
+        features = tuple(_told_apart(places[axis], coords[:, axis], len(used[axis]))[order] for axis in range(2))
 
-        first_column = len(row_lines)  # the features are the rows, the columns, and a cell for each record
-        first_cell = first_column + len(column_lines)
-        features = np.array([rows[order], columns[order] + first_column, np.arange(len(order)) + first_cell])
-        clusters = Clusters.empty(first_cell + len(order) + 1, len(slices), self.k)
-        table = clusters.table[1:]
-        table[:first_column] = self.rows.counts[row_lines].toarray()
-        table[first_column:first_cell] = self.columns.counts[column_lines].toarray()
-        totals = np.concatenate([self.rows.totals[row_lines], self.columns.totals[column_lines], np.zeros_like(order)])
-        cells = row_lines[features[0]], coords[:, 1][order]
-        _fill_cells(*cells, self.row_starts, self.entries, table[first_cell:], totals[first_cell:])
-        clusters.nonzeros[:] = self.nonzeros
-        clusters.members[:] = (self.shares * (slices_counted + self.k / 2) - 0.5) * VOTES
-
+        clusters = Clusters.empty(0, len(slices), self.k)._replace(
+            table=table.votes, nonzeros=table.nonzeros, sizes=self.sizes
+        )
         left_out = np.zeros(len(slices), bool)
         if counted_in is not None:
             own = counted_in[slices]
-            left_out = (own >= 0) & np.logical_and.reduceat(table[features[2], np.repeat(own, sizes)] > 0, starts[:-1])
+            is_counted = table.votes[lines[2], np.repeat(own, sizes)] > 0
+            left_out = (own >= 0) & np.logical_and.reduceat(is_counted, starts[:-1])
             clusters.votes[left_out, own[left_out]] = VOTES
-        overall = Totals(totals, int(self.nonzeros.sum()) // VOTES, len(self.rows.used), len(self.columns.used))
-        records = records_of(starts, features, np.arange(1, len(table) + 1), overall, left_out)
+        records = records_of(starts, features, lines, table.totals, left_out)
         sweep(np.arange(len(slices)), starts, records, self.blend, clusters, left_out, score=True, move=False)
 
-        def covered(labels: Ints) -> Ints:
-            owners = np.repeat(labels, np.diff(all_starts))
-            in_rows = self.rows.in_block[row_lines].toarray().take(rows * padded(self.k) + owners)
-            in_columns = self.columns.in_block[column_lines].toarray().take(columns * padded(self.k) + owners)
-            return np.add.reduceat(in_rows & in_columns, all_starts[:-1], dtype=np.int64)
+        tells = lines[2] > 0
+        for axis in range(2):
+            tells |= (lines[axis] > 0) & (len(used[axis]) > 1)
+        return Batch(slices, starts, order, records, clusters, ~np.logical_or.reduceat(tells, starts[:-1]), places)
 
-        seen = totals > 0
-        telling = (seen[features[0]] & (overall.rows > 1)) | (seen[features[1]] & (overall.columns > 1))
-        unseen = ~np.logical_or.reduceat(telling | seen[first_cell:], starts[:-1])
-        return Batch(slices, starts, order, records, clusters, unseen, covered)
+    def covered(self, batch: Batch, coords: Ints, labels: Ints) -> Ints:
+        """Each slice's nonzeros inside the block of its cluster."""
+        starts = slice_starts(coords)
+        owners = np.repeat(labels, np.diff(starts))
+        in_rows, in_columns = (self.in_block[axis].take(batch.places[axis] * self.k + owners) for axis in range(2))
+        return np.add.reduceat(in_rows & in_columns, starts[:-1], dtype=np.int64)
 
 
 def scorer_for(result: Any, X_new: Any) -> tuple[BoolTensor, Scorer]:
@@ -161,7 +198,8 @@ def scorer_for(result: Any, X_new: Any) -> tuple[BoolTensor, Scorer]:
         if not isinstance(places, SamePlaces):
             indices[axis] = np.full(tensor.shape[axis], len(places))
             indices[axis][places[places >= 0]] = np.flatnonzero(places >= 0)
-    return tensor, Scorer(Model(result.counts, result.shares, result.blend, result.cap), blocks_of(result), indices)
+    model = Model(result.counts, result.shares, result.blend, result.cap, result._diagnostics.prior_by_slices)
+    return tensor, Scorer(model, blocks_of(result), indices)
 
 # %% ../../../nbs/internals/methods/mixture/assignment.ipynb #dd47e0c3
 def probabilities(scores: Floats) -> Floats:
@@ -189,7 +227,7 @@ def _assign_part(scorer: Scorer, given: tuple[Ints, Ints], part: Layout, first_s
         batch = scorer.score(coords)
         labels = found["labels"][batch.slices]
         labels = np.where(labels >= 0, labels, batch.clusters.scores.argmax(axis=1))
-        values = labels, batch.covered(labels), *certainty(batch.clusters.scores, labels)
+        values = labels, scorer.covered(batch, coords, labels), *certainty(batch.clusters.scores, labels)
         for array, value in zip(found.values(), values, strict=True):
             array[batch.slices[~batch.unseen]] = value[~batch.unseen]
 
@@ -211,7 +249,10 @@ def _log_joint_part(scorer: Scorer, part: Layout, first_slice: int) -> Floats:
     def score(coords: Ints) -> None:
         batch = scorer.score(coords)
         rarities = np.multiply(batch.records["row_rarity"], batch.records["column_rarity"], dtype=float)
-        found[batch.slices] = batch.clusters.scores - np.add.reduceat(np.log(rarities), batch.starts[:-1])[:, None]
+        scores = batch.clusters.scores
+        likelihood = np.logaddexp.reduce(scores[batch.unseen], axis=1, keepdims=True)
+        scores[batch.unseen] = likelihood + np.log(scorer.shares)  # with nothing to go by, they are like empty slices
+        found[batch.slices] = scores - np.add.reduceat(np.log(rarities), batch.starts[:-1])[:, None]
 
     scorer.map_batches(score, part)
     return found

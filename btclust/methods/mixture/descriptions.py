@@ -18,6 +18,7 @@ from btclust.methods.mixture.fitting.number_of_clusters import LIMITS
 
 # %% ../../../nbs/internals/methods/mixture/descriptions.ipynb #31ab48b4
 _LEAST_SEPARATION = 0.8
+_CLEARLY = 0.02  # of separation: by less, cells are no better than the block, which is easier to read
 _LEAST_STABILITY = 0.5  # of the way from chance to 1
 _HARDLY_ANY = 3  # nonzeros, of the median member
 _FAR_FEWER = 0.5  # times the mean nonzeros of the other slices
@@ -31,7 +32,7 @@ class Description(NamedTuple):
     separation: float  # of the better reason; NaN if unknown
     restricts: tuple[bool, bool]  # whether the block restricts the rows, and the columns
     cells: Ints  # the (row, column) of the most telling cells
-    stability: float  # the members' mean; NaN if unknown
+    stability: float  # the members' mean, weighted by their nonzeros; NaN if unknown
     unstable: bool
     leftovers: bool
 
@@ -43,7 +44,7 @@ def _kind_of_reason(result: Any, c: int) -> tuple[Any, float]:
         return "none", best
     reason = result._ranked[c]
     is_small = len(reason.lines[0]) * len(reason.lines[1]) < len(reason.cells)
-    return "cells" if of_cells > of_block or (of_cells == of_block and is_small) else "block", best
+    return "cells" if of_cells > of_block + _CLEARLY or (of_cells >= of_block and is_small) else "block", best
 
 
 def _is_leftovers(result: Any, members: Ints) -> bool:
@@ -62,8 +63,10 @@ def descriptions(result: Any) -> list[Description]:
     found = []
     for c, (title, reason) in enumerate(zip(result.titles, result._ranked, strict=True)):
         members = np.flatnonzero(result.labels == c)
-        measured = result.stability[members][~np.isnan(result.stability[members])]
-        stability = float(measured.mean()) if len(measured) else np.nan
+        measured = members[~np.isnan(result.stability[members])]
+        stability = (
+            float(np.average(result.stability[measured], weights=result.ones[measured])) if len(measured) else np.nan
+        )
         named = bool(result._diagnostics.named[c])
         kind, separation = _kind_of_reason(result, c)
         chance = len(members) / max(np.count_nonzero(result.labels >= 0), 1)

@@ -44,8 +44,8 @@ def _counted_in(result: Any, X: BoolTensor, slices: Ints) -> tuple[Ints, Ints]:
     return counted_in, np.where(counted_in >= 0, result.labels[places], -1)
 
 
-def _explain_batch(scorer: Scorer, counted_in: Ints, given: Ints, slices_counted: int, coords: Ints) -> Explained:
-    batch = scorer.score(coords, counted_in, slices_counted)
+def _explain_batch(scorer: Scorer, counted_in: Ints, given: Ints, coords: Ints) -> Explained:
+    batch = scorer.score(coords, counted_in)
     clusters, sizes = batch.clusters, np.diff(batch.starts)
     everybody = np.arange(len(sizes))
     labels = np.where(clusters.votes.any(axis=1), given[batch.slices], clusters.scores.argmax(axis=1))
@@ -60,7 +60,7 @@ def _explain_batch(scorer: Scorer, counted_in: Ints, given: Ints, slices_counted
     own, other = (
         blended(terms, *clusters.shares(records, owners, sizes[owners], c[owners])) for c in (labels, runners_up)
     )
-    priors = np.log(clusters.priors(everybody, labels) / clusters.priors(everybody, runners_up))
+    priors = np.log(clusters.priors(everybody, sizes, labels) / clusters.priors(everybody, sizes, runners_up))
     labels = np.where(batch.unseen, -1, labels)
     cells = coords.take(batch.order, axis=0)[:, :2]
     return Explained(
@@ -69,7 +69,7 @@ def _explain_batch(scorer: Scorer, counted_in: Ints, given: Ints, slices_counted
 
 
 def _explain_part(
-    scorer: Scorer, slices: Ints, of_slices: tuple[Ints, Ints], slices_counted: int, finish: Callable[[Explained], Any],
+    scorer: Scorer, slices: Ints, of_slices: tuple[Ints, Ints], finish: Callable[[Explained], Any],
     part: Layout, first_slice: int,
 ) -> list[Any]:  # fmt: skip
     here = (slices >= first_slice) & (slices < first_slice + part.shape[2])
@@ -79,7 +79,7 @@ def _explain_part(
     counted_in[chosen], given[chosen] = (values[here] for values in of_slices)
 
     def explain(coords: Ints) -> Any:
-        found = _explain_batch(scorer, counted_in, given, slices_counted, coords)
+        found = _explain_batch(scorer, counted_in, given, coords)
         return finish(found._replace(slices=found.slices + first_slice))
 
     return scorer.map_batches(explain, part, chosen) if here.any() else []
@@ -89,9 +89,7 @@ def explained(
     result: Any, X: BoolTensor, scorer: Scorer, slices: Ints, finish: Callable[[Explained], Any]
 ) -> list[Any]:
     """`finish` of each batch of these slices, which are in rising order. X and the scorer are from `scorer_for`."""
-    job = partial(
-        _explain_part, scorer, slices, _counted_in(result, X, slices), result._diagnostics.slices_counted, finish
-    )
+    job = partial(_explain_part, scorer, slices, _counted_in(result, X, slices), finish)
     return [answer for part in store_of(X).map_parts(job) for answer in part]
 
 # %% ../../../nbs/internals/methods/mixture/explanations.ipynb #a7874435

@@ -41,7 +41,7 @@ def plain_terms(X: Bools, memberships: Floats, t: int, c: int) -> Floats:
 
 def plain_score(X: Bools, memberships: Floats, blend: Floats, t: int) -> Floats:
     """For each cluster, the logarithm of its share of the slices times the probability of t's ones."""
-    members = np.delete(memberships, t, axis=0).sum(axis=0) + 0.5
+    members = np.delete(X.sum(axis=(0, 1)), t) @ np.delete(memberships, t, axis=0) + 0.5
     likelihoods = [np.log(blend @ plain_terms(X, memberships, t, c)).sum() for c in range(len(members))]
     return np.log(members / members.sum()) + likelihoods
 

@@ -37,7 +37,7 @@ RECORD = np.dtype(
 class Totals(NamedTuple):
     """The counts over all the clusters."""
 
-    of_features: Ints
+    of_lines: Ints  # of the table
     nonzeros: int
     rows: int  # that hold a nonzero
     columns: int
@@ -45,46 +45,51 @@ class Totals(NamedTuple):
 # %% ../../../nbs/internals/methods/mixture/nonzeros.ipynb #9d4c409b
 @leaf_kernel
 def _fill_records(
-    starts: Ints, features: Ints, lines: Ints, totals: Totals, left_out: Bools, seen: Ints, records: Any
+    starts: Ints, features: tuple, lines: tuple, totals: Totals, left_out: Bools, seen: tuple, records: Any
 ) -> None:
+    rows, columns = features
+    row_lines, column_lines, cell_lines = lines
+    rows_seen, columns_seen = seen
     for t in range(len(starts) - 1):
         first = starts[t]
         stop = starts[t + 1]
         counted = np.int64(left_out[t])
         others = totals.nonzeros - counted * (stop - first)
         for position in range(first, stop):
-            seen[features[0, position]] += 1
-            seen[features[1, position]] += 1
+            rows_seen[rows[position]] += 1
+            columns_seen[columns[position]] += 1
         for position in range(first, stop):
-            row = features[0, position]
-            column = features[1, position]
-            cell = features[2, position]
             record = records[position]
-            record.row = lines[row]
-            record.column = lines[column]
-            record.cell = lines[cell]
-            record.row_repeats = seen[row] * (lines[row] > 0)
-            record.column_repeats = seen[column] * (lines[column] > 0)
-            record.cell_repeats = lines[cell] > 0
-            row_rarity = (others + totals.rows / 2) / (totals.of_features[row] - counted * seen[row] + 0.5)
-            column_rarity = (others + totals.columns / 2) / (totals.of_features[column] - counted * seen[column] + 0.5)
-            record.row_rarity = row_rarity
-            record.column_rarity = column_rarity
-            record.all_cell = (totals.of_features[cell] - counted) / max(others, 1) * row_rarity * column_rarity
+            record.row = row_lines[position]
+            record.column = column_lines[position]
+            record.cell = cell_lines[position]
+            row_repeats = rows_seen[rows[position]]
+            column_repeats = columns_seen[columns[position]]
+            record.row_repeats = row_repeats * (record.row > 0)
+            record.column_repeats = column_repeats * (record.column > 0)
+            record.cell_repeats = record.cell > 0
+            in_row = totals.of_lines[record.row] - counted * row_repeats
+            in_column = totals.of_lines[record.column] - counted * column_repeats
+            in_cell = totals.of_lines[record.cell] - counted
+            record.row_rarity = (others + totals.rows / 2) / (in_row + 0.5)
+            record.column_rarity = (others + totals.columns / 2) / (in_column + 0.5)
+            record.all_cell = in_cell / max(others, 1) * record.row_rarity * record.column_rarity
         for position in range(stop - 1, first - 1, -1):  # backwards, so that `seen` counts what came earlier
-            row = features[0, position]
-            column = features[1, position]
-            seen[row] -= 1
-            seen[column] -= 1
+            rows_seen[rows[position]] -= 1
+            columns_seen[columns[position]] -= 1
             record = records[position]
-            record.slice_row = (seen[row] * record.row_rarity + 1) / (position - first + 1)
-            record.slice_column = (seen[column] * record.column_rarity + 1) / (position - first + 1)
+            read = position - first + 1
+            record.slice_row = (rows_seen[rows[position]] * record.row_rarity + 1) / read
+            record.slice_column = (columns_seen[columns[position]] * record.column_rarity + 1) / read
 
 
-def records_of(starts: Ints, features: Ints, lines: Ints, totals: Totals, left_out: Bools) -> Any:
-    """The records of some slices. `features` is 3 x nonzeros, and `lines` has each feature's line of the table."""
-    records = np.empty(features.shape[1], RECORD)
-    _fill_records(starts, features, lines, totals, left_out, np.zeros_like(lines), records)
+def records_of(
+    starts: Ints, features: tuple[Ints, ...], lines: tuple[Ints, ...], totals: Totals, left_out: Bools
+) -> Any:
+    """The records of some slices. `features` numbers each nonzero's row and column, and `lines` has its three lines."""
+    records = np.empty(starts[-1], RECORD)
+    seen = tuple(np.zeros(numbers.max() + 1, np.int32) for numbers in features)
+    _fill_records(starts, features, lines, totals, left_out, seen, records)
     return records
 
 

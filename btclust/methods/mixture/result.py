@@ -39,12 +39,13 @@ class Diagnostics(NamedTuple):
     group_test: Floats  # as in `Choice`
     named: Bools  # for each cluster, whether the user gave its title
     titles: tuple[str, ...]  # none, if they are still to be made
+    prior_by_slices: bool = False  # as in `Model`
 
     @classmethod
     def unknown(cls, slices_counted: int, slices: int, k: int) -> "Diagnostics":
         others_share, separation, cell_separation = np.full((3, k), np.nan)
         measured = others_share, separation, cell_separation, np.full(3, np.nan)
-        return cls(slices_counted, np.full(slices, -1), *measured, np.zeros(k, bool), ())
+        return cls(slices_counted, np.full(slices, -1), *measured, np.zeros(k, bool), (), prior_by_slices=True)
 
 # %% ../../../nbs/internals/methods/mixture/result.ipynb #e310c194
 def _check(model: Any) -> None:
@@ -112,7 +113,7 @@ class Mixture(Result):
 
     terms = TERMS
 
-    def __post_init__(self, _diagnostics: Diagnostics | None = None) -> None:
+    def __post_init__(self, _diagnostics: Diagnostics | None = None) -> None:  # noqa: RUF033
         _check(self)
         slices = len(self.labels)
         if self.stability is None:

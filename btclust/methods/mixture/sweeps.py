@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from btclust.core.kernels import Bools, Ints, leaf_kernel, subroutine
+from btclust.core.kernels import Bools, Ints, leaf_kernel, prefetch, subroutine
 from btclust.methods.mixture.likelihood import Floats
 from btclust.methods.mixture.nonzeros import blended, coefficients
 from btclust.methods.mixture.vectors import LANES, load, padded, store
@@ -26,7 +26,7 @@ class Clusters(NamedTuple):
 
     table: NDArray[np.int32]  # lines x padded k
     nonzeros: Ints  # of each cluster
-    members: Floats  # of each cluster
+    sizes: Floats  # of each cluster, for its prior: its nonzeros again, unless a saved model says otherwise
     votes: NDArray[np.int32]  # slices x padded k
     scores: Floats  # slices x k: the logarithm of the cluster's share times the slice's ratios
     labels: Ints  # of each slice: its best cluster, or -1
@@ -37,9 +37,9 @@ class Clusters(NamedTuple):
         votes = np.zeros((slices, padded(k)), np.int32)
         return cls(table, np.zeros(k, np.int64), np.zeros(k), votes, np.zeros((slices, k)), np.full(slices, -1))
 
-    def priors(self, slices: Ints, clusters: Ints) -> Floats:
-        """For each slice, the votes of one cluster's other members, and half a member more."""
-        return self.members[clusters] - self.votes[slices, clusters] + VOTES / 2
+    def priors(self, slices: Ints, sizes: Ints, clusters: Ints) -> Floats:
+        """For each of these slices, which have these sizes, the weight of one cluster without it."""
+        return self.sizes[clusters] - self.votes[slices, clusters] * sizes + VOTES / 2
 
     def shares(self, records: Any, owners: Ints, sizes: Ints, clusters: Ints) -> list[NDArray[np.float32]]:
         """For each record, one cluster's shares of its row, its column and its cell.
@@ -56,8 +56,18 @@ class Clusters(NamedTuple):
         return [(count - own * repeated) * scale for count, repeated in zip(counts, repeats, strict=True)]
 
 # %% ../../../nbs/internals/methods/mixture/sweeps.ipynb #c85b497b
-_RATIOS_AT_ONCE = 16  # 1e60 times sixteen ratios, each under 1e14, is still a float
+_AT_ONCE = 16  # nonzeros: 1e60 times sixteen ratios, each under 1e14, is still a float
 _FAR = 1e60
+_CACHE_LINE = 16  # counts
+
+
+@subroutine
+def _fetch(records: Any, table: Any) -> None:
+    """Ask for these records' lines all at once, since a large table is in slow memory."""
+    for position in range(len(records)):
+        for c in range(0, table.shape[1] + _CACHE_LINE - 1, _CACHE_LINE):
+            prefetch(table[records[position].row], c)
+            prefetch(table[records[position].cell], c)
 
 
 @subroutine
@@ -68,10 +78,12 @@ def _score(records: Any, blend: Any, clusters: Clusters, t: int, scales: Any, pr
     everybody = 0.0
     for c in range(len(scores)):
         scales[c] = 1 / max(clusters.nonzeros[c] - votes[c] * len(records), VOTES)
-        products[c] = clusters.members[c] - votes[c] + VOTES / 2
+        products[c] = clusters.sizes[c] - votes[c] * len(records) + VOTES / 2
         everybody += products[c]
         scores[c] = 0
     for position in range(len(records)):
+        if position % _AT_ONCE == 0:
+            _fetch(records[position : position + _AT_ONCE], table)
         record = records[position]
         rows = table[record.row]
         columns = table[record.column]
@@ -85,7 +97,7 @@ def _score(records: Any, blend: Any, clusters: Clusters, t: int, scales: Any, pr
             column = (load(columns, c) - own * column_repeats) * scale
             cell = (load(cells, c) - own * cell_repeats) * scale
             store(products, c, load(products, c) * blended(given, row, column, cell))
-        if position % _RATIOS_AT_ONCE == _RATIOS_AT_ONCE - 1:
+        if position % _AT_ONCE == _AT_ONCE - 1:
             for c in range(len(scores)):
                 if not 1 / _FAR < products[c] < _FAR:
                     scores[c] += np.log(products[c])
@@ -120,7 +132,7 @@ def _recount(records: Any, clusters: Clusters, t: int, votes: Any) -> None:
         change = votes[c] - clusters.votes[t, c]
         clusters.votes[t, c] = votes[c]
         clusters.nonzeros[c] += change * len(records)
-        clusters.members[c] += change
+        clusters.sizes[c] += change * len(records)
         votes[c] = change
         changed |= change != 0
     if changed:

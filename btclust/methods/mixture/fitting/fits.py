@@ -79,7 +79,7 @@ class Fit:
         table = old.table.take(columns, axis=1)
         votes = old.votes.take(columns, axis=1)
         scores = old.scores.take(kept, axis=1)
-        self.clusters = Clusters(table, old.nonzeros[kept], old.members[kept], votes, scores, numbers[old.labels])
+        self.clusters = Clusters(table, old.nonzeros[kept], old.sizes[kept], votes, scores, numbers[old.labels])
         self._pass(np.arange(self.sample.slices), self.pinned, score=False, move=True)
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #29ce4ad2
@@ -128,8 +128,9 @@ def _likeness(fit: Fit, alone: Floats, rng: np.random.Generator) -> Floats:
     seeds = order[np.unique(fit.labels[order], return_index=True)[1]]
     labels = np.full(sample.slices, -1)
     labels[seeds] = fit.labels[seeds]
-    scores = Fit(sample, labels, fit.k, fit.blend).score()
-    gains = scores[np.arange(sample.slices), fit.labels] + np.log(fit.k) - alone  # without the clusters' even shares
+    lone = Fit(sample, labels, fit.k, fit.blend)
+    priors = (lone.clusters.sizes + 1) / lone.clusters.sizes.sum()
+    gains = lone.score()[np.arange(sample.slices), fit.labels] - np.log(priors)[fit.labels] - alone
     gains[seeds] = np.inf
     return gains / sample.sizes
 

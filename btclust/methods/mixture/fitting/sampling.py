@@ -13,7 +13,7 @@ import numpy as np
 
 from btclust.core.kernels import Bools, Ints, in_threads
 from btclust.core.layout import Layout
-from btclust.methods.mixture.batches import BATCH, SIDE, map_batches, scrambled, slice_starts
+from btclust.methods.mixture.batches import BATCH, SIDE, map_batches, run_starts, scrambled, slice_starts
 from btclust.methods.mixture.nonzeros import Totals, fields_of, records_of
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/sampling.ipynb #5b67ff3a
@@ -65,6 +65,18 @@ _PROBES = 2**12
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+def _numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """Each key's rank among the distinct keys, and where each of those first stands."""
+    # As in `scrambled`, a key carries its position. A sample has under 2**21 nonzeros, rows and columns, so it fits.
+    bits = (len(keys) - 1).bit_length()
+    packed = np.sort(keys << bits | np.arange(len(keys)))
+    order = packed & (2**bits - 1)
+    starts = run_starts(packed >> bits)
+    ranks = np.empty_like(order)
+    ranks[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return ranks, order[starts[:-1]]
+
+
 class Sample:
     """The nonzeros to fit on, with their records. Its slices are numbered from 0, without gaps."""
 
@@ -77,16 +89,25 @@ class Sample:
         self.slices = len(self.sizes)
         self.owners = np.repeat(np.arange(self.slices), self.sizes)
 
-        keys = coords[:, 0] * SIDE + coords[:, 1], coords[:, 0], coords[:, 1]
-        numbered = in_threads(partial(factorize, key, sort=True) for key in keys)
-        (cells, self.cell_keys), (rows, self.rows), (columns, self.columns) = numbered
+        (rows, self.rows), (columns, self.columns) = in_threads(
+            partial(factorize, coords[:, axis], sort=True) for axis in range(2)
+        )
+        cells, firsts = _numbered(rows * len(self.columns) + columns)
+        self.cell_keys = coords[firsts, 0] * SIDE + coords[firsts, 1]
         self.numbers = rows, columns, cells  # of each nonzero, among the sorted `rows`, `columns` and `cell_keys`
-        features = np.array([rows, columns + len(self.rows), cells + len(self.rows) + len(self.columns)])
-        totals = Totals(np.bincount(features.ravel()), len(coords), len(self.rows), len(self.columns))
-        repeated = totals.of_features > 1
-        self.lines = int(repeated.sum()) + 1  # of a table of counts
-        lines = np.where(repeated, np.cumsum(repeated), 0)
-        self.records = records_of(self.starts, features, lines, totals, np.ones(self.slices, bool))
+
+        lines, line_totals = [], [np.ones(1, np.int64)]  # line 0 is for the features that occur once
+        self.lines = 1  # of a table of counts
+        for numbers in self.numbers:
+            counts = np.bincount(numbers)
+            repeated = np.flatnonzero(counts > 1)
+            line_of = np.zeros_like(counts)
+            line_of[repeated] = self.lines + np.arange(len(repeated))
+            lines.append(line_of[numbers])
+            line_totals.append(counts[repeated])
+            self.lines += len(repeated)
+        totals = Totals(np.hstack(line_totals), len(coords), len(self.rows), len(self.columns))
+        self.records = records_of(self.starts, (rows, columns), tuple(lines), totals, np.ones(self.slices, bool))
 
         probes = np.unique((np.arange(_PROBES) * _GOLDEN % 1 * len(coords)).astype(np.int64))
         self.probes = fields_of(self.records[probes])
