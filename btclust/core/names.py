@@ -94,8 +94,11 @@ def texts(names: Any) -> list[str]:
             return list(map(str, names.tolist()))
         if names.dtype.kind not in "mf":  # `tolist` would turn the float32 0.7 into 0.699999988079071
             names = names.tolist()
+    kinds = set(map(type, names))
+    if kinds == {str}:
+        return list(names)
     shown = list(map(name_text, names))
-    has_ids = bytes in set(map(type, names)) and any(type(name) is bytes and _decoded(name) is None for name in names)
+    has_ids = bytes in kinds and any(type(name) is bytes and _decoded(name) is None for name in names)
     if has_ids and len(set(map(name_key, shown))) < len(shown):
         return [name.hex() if isinstance(name, bytes) else name_text(name) for name in names]
     return shown
