@@ -303,6 +303,32 @@ def test_views_of_new_data_whose_names_differ(tmp_path):
 
 
 @pytest.mark.parametrize("method", [cluster, mixture, decompose])
+def test_the_page_of_new_data_has_its_names_and_counts(method):
+    X = survey()
+    table = X.to_frame().query("question not in ['q0', 'q3'] and person < 'p3'").replace({"q5": "a new question"})
+    new = BoolTensor.from_frame(table)
+    result = method(X, 3).apply(new)
+    data = json.loads(re.search('type="application/json">(.*?)</script>', report(result, new))[1])
+    assert [axis["names"] for axis in data["axes"]] == [list(names) for names in new.names]
+    assert sum(group["ones"] for group in data["groups"]) == result.ones @ result.C.sum(axis=1)
+    assert "stability" not in summary(result, new)
+
+
+@pytest.mark.parametrize(
+    ("doubt", "warning"),
+    [({"unstable": True}, "unstable"), ({"leftovers": True}, "leftovers"), ({"reason": "none"}, "no clear reason")],
+)
+def test_every_doubt_about_a_group_reaches_the_summary_the_page_and_the_json(monkeypatch, doubt, warning):
+    X = awkward()
+    result = mixture(X, 2)
+    first, second = descriptions(result)
+    monkeypatch.setattr("btclust.views.groups.descriptions", lambda _: [first, second._replace(**doubt)])
+    assert re.findall(r"\nGroup (\d).*\[(.*)\]\n", summary(result)) == [("1", warning)]
+    assert report(result, X).count(f"<b>{warning.capitalize()}.</b>") == 1
+    assert [one["warnings"] for one in json.loads(as_json(result))["clusters"]] == [[], [warning]]
+
+
+@pytest.mark.parametrize("method", [cluster, mixture, decompose])
 def test_names_stay_text_in_the_report_and_in_jupyter(method):
     X = awkward()
     X.source, result = ("<b>file.csv",), method(X, 2)

@@ -29,6 +29,7 @@ from btclust.views.wording import (
     fitting,
     modes_shown,
     name_list,
+    natural_cells,
     natural_order,
     percent,
     shown,
@@ -132,7 +133,8 @@ def _of_mixture(result: Mixture) -> Iterator[Group]:
         reasons = []
         is_one_cell = said.reason == "block" and len(rows) == len(columns) == 1  # which is better told as a cell
         if said.reason == "cells" or is_one_cell:
-            reasons = [Reason(tuple(axes), said.cells[:, axes])]
+            cells = natural_cells(result, said.cells) if len(axes) == 2 else said.cells
+            reasons = [Reason(tuple(axes), cells[:, axes])]
         elif said.reason == "block":
             reasons = [Reason((axis,), blocks[0][axis][:, None]) for axis in axes if said.restricts[axis]]
             reasons.sort(key=lambda reason: reason.is_of_ids(result))

@@ -65,6 +65,15 @@ def natural_order(result: Result, axis: int, indices: Ints) -> Ints:
     keys = _sort_keys(result, axis, indices)
     return indices if keys is None else indices[np.argsort(keys, kind="stable")]
 
+
+def natural_cells(result: Result, cells: Ints) -> Ints:
+    """The (row, column) pairs, with those of one name together, and in the order of a mode that has one."""
+    for axis in (1, 0):
+        if (keys := _sort_keys(result, axis, cells[:, axis])) is not None:
+            _, firsts, places = np.unique(cells[:, 1 - axis], return_index=True, return_inverse=True)
+            return cells[np.lexsort((keys, firsts[places]))]
+    return cells
+
 # %% ../../nbs/internals/views/wording.ipynb #5d99fc41
 _SHORTEST_RANGE = 4
 

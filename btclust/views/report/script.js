@@ -105,7 +105,7 @@ function mixtureCertainty(slice) {
     : "Stability was not measured for this result.";
   return [
     heading(`How sure: ${lowest >= FIRM ? "firmly placed" : lowest >= DOUBTFUL ? "fairly sure" : "doubtful"}`),
-    barTable(rows),
+    barTable(rows, { kind: "share" }),
     note(`Probability is the model's own belief, given these groups. ${meaning}`),
   ];
 }
@@ -169,7 +169,8 @@ function countedWhy(slice) {
   parts.push(heading("Why"), paragraph(fitWords(ones, covered, claimed)));
   if (claimed) {
     const shares = { "Combinations that it has": covered / claimed, "Records inside": covered / Math.max(ones, 1) };
-    parts.push(barTable(Object.entries(shares).map(([label, share]) => [label, share, percent(share)])));
+    const rows = Object.entries(shares).map(([label, share]) => [label, share, percent(share)]);
+    parts.push(barTable(rows, { kind: "share" }));
   }
   const other = runnerUp(slice);
   if (other < 0) return parts;
@@ -197,7 +198,7 @@ function lineDetails(axis, index) {
   if (rows.length === 0) return [note("No group has a record of it.")];
   return [
     heading("The groups that have most of its records"),
-    barTable(rows, { headings: ["", "", "of these", "of all"] }),
+    barTable(rows, { headings: ["", "", "of these", "of all"], kind: "share" }),
     note("It is typical of a group that has a much larger share of these records than of all records."),
   ];
 }
