@@ -17,7 +17,7 @@ if __name__ == "__main__":
     with TemporaryDirectory() as folder, sync_playwright() as playwright:
         subprocess.run([sys.executable, "-m", "btclust", "demo", "--out", folder], check=True, capture_output=True)
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 1400, "height": 760})
+        page = browser.new_page(viewport={"width": 1400, "height": 800})
         page.goto(f"{Path(folder, 'report.html').as_uri()}#slice={AIRCRAFT}")
         image = Image.open(BytesIO(page.screenshot())).convert("RGB")
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(TARGET, optimize=True)
+    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=5, dither=Image.Dither.NONE).save(TARGET, optimize=True)
