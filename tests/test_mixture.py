@@ -75,7 +75,7 @@ def test_moves_and_dissolving_keep_the_counts(seed):
         np.add.at(table, sample.records[feature], votes[sample.owners])
     assert np.array_equal(clusters.table[1:, : fit.k], table[1:]) and not clusters.table[0].any()
     assert np.array_equal(clusters.nonzeros, sample.sizes @ votes) and np.array_equal(
-        clusters.sizes, clusters.nonzeros
+        clusters.weights, clusters.nonzeros
     )
     assert (votes.sum(axis=1) == VOTES).all() and np.array_equal(
         votes.max(axis=1), votes[np.arange(len(votes)), fit.labels]

@@ -69,7 +69,20 @@ class Model(NamedTuple):
     shares: Floats
     blend: Floats
     cap: int
-    prior_by_slices: bool = False  # as in the models of format 2
+    slices_counted: int
+    prior_by_slices: bool  # or else by nonzeros
+
+    @property
+    def members(self) -> Floats:
+        """The slices counted in each cluster. `shares` gives each half a slice more."""
+        return self.shares * (self.slices_counted + len(self.shares) / 2) - 0.5
+
+
+def model_of(result: Any) -> Model:
+    measured = result._diagnostics
+    return Model(
+        result.counts, result.shares, result.blend, result.cap, measured.slices_counted, measured.prior_by_slices
+    )
 
 
 class Table:
@@ -138,7 +151,8 @@ class Scorer:
         self.k = len(model.shares)
         self.indices = indices
         self.table = table = Table(model.counts, self.k)
-        self.sizes = model.shares * VOTES - VOTES / 2 if model.prior_by_slices else table.nonzeros.astype(float)
+        self.prior_by_slices = model.prior_by_slices
+        self.weights = model.members * VOTES if model.prior_by_slices else table.nonzeros.astype(float)
         self.in_block = []
         for used, sets in (table.rows, blocks.rows), (table.columns, blocks.columns):
             in_block = np.zeros((len(used) + 1, self.k), bool)
@@ -165,9 +179,8 @@ class Scorer:
         lines = table.lines_of(places[0][order], places[1][order])
         features = tuple(_told_apart(places[axis], coords[:, axis], len(used[axis]))[order] for axis in range(2))
 
-        clusters = Clusters.empty(0, len(slices), self.k)._replace(
-            table=table.votes, nonzeros=table.nonzeros, sizes=self.sizes
-        )
+        clusters = Clusters.empty(0, np.ones(len(sizes)) if self.prior_by_slices else sizes.astype(float), self.k)
+        clusters = clusters._replace(table=table.votes, nonzeros=table.nonzeros, weights=self.weights)
         left_out = np.zeros(len(slices), bool)
         if counted_in is not None:
             own = counted_in[slices]
@@ -198,8 +211,7 @@ def scorer_for(result: Any, X_new: Any) -> tuple[BoolTensor, Scorer]:
         if not isinstance(places, SamePlaces):
             indices[axis] = np.full(tensor.shape[axis], len(places))
             indices[axis][places[places >= 0]] = np.flatnonzero(places >= 0)
-    model = Model(result.counts, result.shares, result.blend, result.cap, result._diagnostics.prior_by_slices)
-    return tensor, Scorer(model, blocks_of(result), indices)
+    return tensor, Scorer(model_of(result), blocks_of(result), indices)
 
 # %% ../../../nbs/internals/methods/mixture/assignment.ipynb #dd47e0c3
 def probabilities(scores: Floats) -> Floats:

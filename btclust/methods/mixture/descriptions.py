@@ -20,6 +20,7 @@ from btclust.methods.mixture.fitting.number_of_clusters import LIMITS
 _LEAST_SEPARATION = 0.8
 _CLEARLY = 0.02  # of separation: by less, cells are no better than the block, which is easier to read
 _LEAST_STABILITY = 0.5  # of the way from chance to 1
+_CELLS_IN_COMMON = 0.6  # separation by the telling cells
 _HARDLY_ANY = 3  # nonzeros, of the median member
 _FAR_FEWER = 0.5  # times the mean nonzeros of the other slices
 _LITTLE_EVIDENCE = 4.6  # nats, of the median member: a probability below 0.99
@@ -47,9 +48,9 @@ def _kind_of_reason(result: Any, c: int) -> tuple[Any, float]:
     return "cells" if of_cells > of_block + _CLEARLY or (of_cells >= of_block and is_small) else "block", best
 
 
-def _is_leftovers(result: Any, members: Ints) -> bool:
+def _is_leftovers(result: Any, c: int, members: Ints) -> bool:
     other_slices = np.count_nonzero(result.labels >= 0) - len(members)
-    if len(members) == 0 or other_slices == 0:
+    if len(members) == 0 or other_slices == 0 or result._diagnostics.cell_separation[c] >= _CELLS_IN_COMMON:
         return False
     ones = result.ones[members]
     has_few = (
@@ -71,7 +72,7 @@ def descriptions(result: Any) -> list[Description]:
         kind, separation = _kind_of_reason(result, c)
         chance = len(members) / max(np.count_nonzero(result.labels >= 0), 1)
         unstable = stability < chance + _LEAST_STABILITY * (1 - chance)
-        leftovers = not named and _is_leftovers(result, members)
+        leftovers = not named and _is_leftovers(result, c, members)
         found.append(
             Description(title, named, kind, separation, reason.restricts, reason.cells, stability, unstable, leftovers)
         )
@@ -115,7 +116,7 @@ def _title(result: Any, c: int, count: int) -> str:
         return "empty"
     if len(members) == np.count_nonzero(result.labels >= 0):
         return "all"
-    if _is_leftovers(result, members):
+    if _is_leftovers(result, c, members):
         return "leftovers"
     largest = members[np.argsort(-result.ones[members], kind="stable")[:count]]
     share = result.ones[largest[:_NAMES]].sum() / result.ones[members].sum()
@@ -133,6 +134,8 @@ def _title(result: Any, c: int, count: int) -> str:
     if kind == "cells" or (do_as_well and len(np.unique(cells[:, 0])) == len(cells) and len(axes) == 2):
         return _cells(result, cells)
     axis = max(axes, key=merit)
+    if not merit(axis)[0] and _are_words(_texts(result, 2, largest)):
+        return f"{_listed(result, 2, largest)}{', …' if len(members) > count else ''}"
     return _listed(result, axis, reason.lines[axis][:count])
 
 

@@ -17,6 +17,7 @@ from btclust.core.layout import Layout
 from btclust.core.names import places_of
 from btclust.core.tensor import BoolTensor, store_of
 from btclust.methods.mixture.assignment import Scorer, scorer_for
+from btclust.methods.mixture.batches import scrambled
 from btclust.methods.mixture.likelihood import Floats
 from btclust.methods.mixture.nonzeros import blended, coefficients, fields_of
 
@@ -60,7 +61,7 @@ def _explain_batch(scorer: Scorer, counted_in: Ints, given: Ints, coords: Ints) 
     own, other = (
         blended(terms, *clusters.shares(records, owners, sizes[owners], c[owners])) for c in (labels, runners_up)
     )
-    priors = np.log(clusters.priors(everybody, sizes, labels) / clusters.priors(everybody, sizes, runners_up))
+    priors = np.log(clusters.priors(everybody, labels) / clusters.priors(everybody, runners_up))
     labels = np.where(batch.unseen, -1, labels)
     cells = coords.take(batch.order, axis=0)[:, :2]
     return Explained(
@@ -79,7 +80,7 @@ def _explain_part(
     counted_in[chosen], given[chosen] = (values[here] for values in of_slices)
 
     def explain(coords: Ints) -> Any:
-        found = _explain_batch(scorer, counted_in, given, coords)
+        found = _explain_batch(scorer, counted_in, given, scrambled(coords, scorer.cap))  # thinned first, to save work
         return finish(found._replace(slices=found.slices + first_slice))
 
     return scorer.map_batches(explain, part, chosen) if here.any() else []

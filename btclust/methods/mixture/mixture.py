@@ -48,7 +48,8 @@ def _finish(store: Layout, sample: Sample, sampled: Bools, known: Ints, run: Run
     counted_in = run.labels
     while True:
         members = np.bincount(counted_in, minlength=k)
-        model = Model(sample.counts(counted_in, k), (members + 0.5) / (sample.slices + k / 2), run.blend, cap)
+        shares = (members + 0.5) / (sample.slices + k / 2)
+        model = Model(sample.counts(counted_in, k), shares, run.blend, cap, sample.slices, bool(known.max() >= 0))
         clusters = profiles(model.counts, members)
         blocks = best_blocks(clusters)
         slices = assignments(Scorer(model, blocks, {}), store, known)
@@ -66,10 +67,10 @@ def _finish(store: Layout, sample: Sample, sampled: Bools, known: Ints, run: Run
     return _Finished(model, counted_in, blocks, reasons_of([clusters[c] for c in order], blocks), slices, order)
 
 # %% ../../../nbs/internals/methods/mixture/mixture.ipynb #bdd6e48f
-def _measure(finished: _Finished, sample: Sample, sampled: Bools, choice: Choice, groups: int) -> Diagnostics:
-    slices, k = finished.slices, len(finished.order)
+def _measure(finished: _Finished, search: Search, sampled: Bools, choice: Choice) -> Diagnostics:
+    sample, slices, k = search.sample, finished.slices, len(finished.order)
     labels, ones = slices["labels"][sampled], slices["ones"][sampled]
-    held_out = Fit(sample, finished.counted_in, k, finished.model.blend).score()
+    held_out = Fit(sample, finished.counted_in, k, finished.model.blend, search.known >= 0).score()
     slices["probability"][sampled], slices["evidence"][sampled] = certainty(held_out, labels)
 
     in_blocks = block_shares(sample, finished.blocks)
@@ -79,10 +80,9 @@ def _measure(finished: _Finished, sample: Sample, sampled: Bools, choice: Choice
     cell_separation = separations(cell_shares(sample, finished.reasons), labels)
     counted_in = np.full(len(sampled), -1)
     counted_in[sampled] = finished.counted_in
-    named = finished.order < groups
-    return Diagnostics(
-        sample.slices, counted_in, others_share, separation, cell_separation, choice.group_test, named, ()
-    )
+    named = finished.order < search.groups
+    measured = others_share, separation, cell_separation, choice.group_test
+    return Diagnostics(sample.slices, counted_in, *measured, named, (), finished.model.prior_by_slices)
 
 # %% ../../../nbs/internals/methods/mixture/mixture.ipynb #164e4ae1
 def _is_auto(value: Any, what: str) -> bool:
@@ -128,7 +128,7 @@ def mixture(
         choice = choose_k(search, choosing) if wanted is None else Choice.given(wanted)
         best, *others = runs_of(search, min(choice.k, sample.slices), run_count, running)
     finished = _finish(store, sample, sampled, groups, best, choice.k, cap)
-    diagnostics = _measure(finished, sample, sampled, choice, len(group_names))
+    diagnostics = _measure(finished, search, sampled, choice)
     stability = np.full(tensor.shape[2], np.nan)
     stability[sampled] = stability_of(finished.slices["labels"][sampled], others)
 

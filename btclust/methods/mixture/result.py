@@ -17,7 +17,7 @@ from btclust.core.kernels import Bools, Ints
 from btclust.core.layout import check_indices
 from btclust.core.results import Result, blocks_of, names_of, on_slices
 from btclust.core.tensor import store_of
-from btclust.methods.mixture.assignment import assignments, log_joint, probabilities, scorer_for
+from btclust.methods.mixture.assignment import assignments, log_joint, model_of, probabilities, scorer_for
 from btclust.methods.mixture.descriptions import titles_of
 from btclust.methods.mixture.explanations import explained
 from btclust.methods.mixture.fitting.known_slices import slices_named
@@ -39,7 +39,7 @@ class Diagnostics(NamedTuple):
     group_test: Floats  # as in `Choice`
     named: Bools  # for each cluster, whether the user gave its title
     titles: tuple[str, ...]  # none, if they are still to be made
-    prior_by_slices: bool = False  # as in `Model`
+    prior_by_slices: bool  # as in `Model`
 
     @classmethod
     def unknown(cls, slices_counted: int, slices: int, k: int) -> "Diagnostics":
@@ -231,9 +231,7 @@ class Mixture(Result):
 
     @property
     def _members_counted(self) -> Ints:
-        return np.maximum(np.round(self.shares * (self._diagnostics.slices_counted + self.k / 2) - 0.5), 0).astype(
-            np.int64
-        )
+        return np.maximum(np.round(model_of(self).members), 0).astype(np.int64)
 
     @cached_property
     def _profiles(self) -> list[Profile]:

@@ -26,20 +26,24 @@ class Clusters(NamedTuple):
 
     table: NDArray[np.int32]  # lines x padded k
     nonzeros: Ints  # of each cluster
-    sizes: Floats  # of each cluster, for its prior: its nonzeros again, unless a saved model says otherwise
+    weights: Floats  # of each cluster: its prior is its share of these
+    slice_weights: Floats  # what a slice adds to that with each vote
     votes: NDArray[np.int32]  # slices x padded k
     scores: Floats  # slices x k: the logarithm of the cluster's share times the slice's ratios
     labels: Ints  # of each slice: its best cluster, or -1
 
     @classmethod
-    def empty(cls, lines: int, slices: int, k: int) -> "Clusters":
+    def empty(cls, lines: int, slice_weights: Floats, k: int) -> "Clusters":
+        slices = len(slice_weights)
         table = np.zeros((lines, padded(k)), np.int32)
         votes = np.zeros((slices, padded(k)), np.int32)
-        return cls(table, np.zeros(k, np.int64), np.zeros(k), votes, np.zeros((slices, k)), np.full(slices, -1))
+        return cls(
+            table, np.zeros(k, np.int64), np.zeros(k), slice_weights, votes, np.zeros((slices, k)), np.full(slices, -1)
+        )
 
-    def priors(self, slices: Ints, sizes: Ints, clusters: Ints) -> Floats:
-        """For each of these slices, which have these sizes, the weight of one cluster without it."""
-        return self.sizes[clusters] - self.votes[slices, clusters] * sizes + VOTES / 2
+    def priors(self, slices: Ints, clusters: Ints) -> Floats:
+        """For each of these slices, the weight of one cluster without it."""
+        return self.weights[clusters] - self.votes[slices, clusters] * self.slice_weights[slices] + VOTES / 2
 
     def shares(self, records: Any, owners: Ints, sizes: Ints, clusters: Ints) -> list[NDArray[np.float32]]:
         """For each record, one cluster's shares of its row, its column and its cell.
@@ -78,7 +82,7 @@ def _score(records: Any, blend: Any, clusters: Clusters, t: int, scales: Any, pr
     everybody = 0.0
     for c in range(len(scores)):
         scales[c] = 1 / max(clusters.nonzeros[c] - votes[c] * len(records), VOTES)
-        products[c] = clusters.sizes[c] - votes[c] * len(records) + VOTES / 2
+        products[c] = clusters.weights[c] - votes[c] * clusters.slice_weights[t] + VOTES / 2
         everybody += products[c]
         scores[c] = 0
     for position in range(len(records)):
@@ -132,7 +136,7 @@ def _recount(records: Any, clusters: Clusters, t: int, votes: Any) -> None:
         change = votes[c] - clusters.votes[t, c]
         clusters.votes[t, c] = votes[c]
         clusters.nonzeros[c] += change * len(records)
-        clusters.sizes[c] += change * len(records)
+        clusters.weights[c] += change * clusters.slice_weights[t]
         votes[c] = change
         changed |= change != 0
     if changed:

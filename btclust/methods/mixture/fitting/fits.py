@@ -23,7 +23,8 @@ class Fit:
         self.sample = sample
         self.blend = blend
         self.pinned = np.zeros(sample.slices, bool) if pinned is None else pinned
-        self.clusters = Clusters.empty(sample.lines, sample.slices, k)
+        slice_weights = np.ones(sample.slices) if self.pinned.any() else sample.sizes.astype(float)
+        self.clusters = Clusters.empty(sample.lines, slice_weights, k)
         self.labels[:] = labels
         self._pass(np.flatnonzero(labels >= 0), labels >= 0, score=False, move=True)
 
@@ -79,7 +80,9 @@ class Fit:
         table = old.table.take(columns, axis=1)
         votes = old.votes.take(columns, axis=1)
         scores = old.scores.take(kept, axis=1)
-        self.clusters = Clusters(table, old.nonzeros[kept], old.sizes[kept], votes, scores, numbers[old.labels])
+        self.clusters = Clusters(
+            table, old.nonzeros[kept], old.weights[kept], old.slice_weights, votes, scores, numbers[old.labels]
+        )
         self._pass(np.arange(self.sample.slices), self.pinned, score=False, move=True)
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #29ce4ad2
@@ -129,7 +132,7 @@ def _likeness(fit: Fit, alone: Floats, rng: np.random.Generator) -> Floats:
     labels = np.full(sample.slices, -1)
     labels[seeds] = fit.labels[seeds]
     lone = Fit(sample, labels, fit.k, fit.blend)
-    priors = (lone.clusters.sizes + 1) / lone.clusters.sizes.sum()
+    priors = (lone.clusters.weights + 1) / lone.clusters.weights.sum()
     gains = lone.score()[np.arange(sample.slices), fit.labels] - np.log(priors)[fit.labels] - alone
     gains[seeds] = np.inf
     return gains / sample.sizes

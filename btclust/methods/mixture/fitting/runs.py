@@ -136,9 +136,10 @@ def stability_of(labels: Ints, others: list[Run]) -> Floats:
     if not others:
         return np.full(len(labels), np.nan)
     is_alone = np.bincount(labels)[labels] == 1
-    total = np.zeros(len(labels))
+    total, runs = np.zeros((2, len(labels)))
     for other in others:
         _, pairs, together = np.unique(labels * len(labels) + other.labels, return_inverse=True, return_counts=True)
         companions = np.bincount(other.labels)[other.labels] - 1
         total += np.where(companions > 0, (together[pairs] - 1) / np.maximum(companions, 1), is_alone)
-    return total / len(others)
+        runs += (companions > 0) | is_alone
+    return total / np.maximum(runs, 1)
