@@ -82,7 +82,7 @@ def descriptions(result: Any) -> list[Description]:
 _NAMES = 3
 _LETTERS = 24  # of each name
 _AS_WELL = 0.05  # of separation
-_DOMINANT = 0.2  # the share of the cluster's nonzeros that its largest members hold
+_DOMINANT = 0.1  # the share of the cluster's nonzeros that its largest members hold
 _TIMES_FAIR = 4  # and how many times their fair share that is
 
 
