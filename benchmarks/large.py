@@ -2,18 +2,15 @@
 
 Each case starts two workers of one thread, reads planted events from Parquet with `from_dask`, and fits k = 20.
 A case that ends in -alone does the same in one process, with `read`.
-It adds its row to the table, in place of an earlier one. A billion ones need about 60 GB of disk.
+It adds its row to the table, in place of an earlier one. It needs Linux, and a billion ones about 60 GB of disk.
 """
 
 import argparse
 import os
 import tempfile
-import threading
 import time
 import warnings
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +18,7 @@ import dask.dataframe as dd
 import psutil
 from distributed import Client
 from events import GROUPS, MODES, events_folder, group_of
-from measure import RESULTS, in_child, renew
+from measure import RESULTS, in_child, memory_status, renew
 from sklearn.metrics import normalized_mutual_info_score
 
 import btclust
@@ -50,36 +47,21 @@ CASES = {
 }
 
 
-@contextmanager
-def peaks_of(pids: list[int]) -> Iterator[dict[int, int]]:
-    """Yield the highest resident memory of each process so far, sampled every 20 ms."""
-    peaks = dict.fromkeys(pids, 0)
-    processes = list(map(psutil.Process, pids))
-    done = threading.Event()
-
-    def watch() -> None:
-        while not done.wait(0.02):
-            for process in processes:
-                with suppress(psutil.NoSuchProcess):  # the row counts the workers that died
-                    peaks[process.pid] = max(peaks[process.pid], process.memory_info().rss)
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield peaks
-    finally:
-        done.set()
-        watcher.join()
-
-
 def processor_seconds(pids: list[int]) -> float:
-    return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids if psutil.pid_exists(pid))
+    return sum(sum(psutil.Process(pid).cpu_times()[:2]) for pid in pids)
+
+
+def peak_gb(pids: list[int]) -> float | None:
+    """The highest resident memory that any of these processes has had."""
+    return max((round(memory_status("VmHWM", pid) / 1000, 2) for pid in pids), default=None)
 
 
 def measured(case: Case, folder: Path, client: Client | None) -> dict[str, Any]:
-    worker_pids = list(client.run(os.getpid).values()) if client else []
-    pids = [os.getpid(), *worker_pids]
-    with peaks_of(pids) as peaks, warnings.catch_warnings(record=True) as warned:
+    def worker_pids() -> list[int]:
+        return list(client.run(os.getpid).values()) if client else []
+
+    first_workers = worker_pids()
+    with warnings.catch_warnings(record=True) as warned:
         warnings.simplefilter("always", UserWarning)
         started = time.perf_counter()
         X = btclust.from_dask(dd.read_parquet(folder), MODES) if client else btclust.read(folder, MODES)
@@ -87,21 +69,22 @@ def measured(case: Case, folder: Path, client: Client | None) -> dict[str, Any]:
         print(f"{X} after {reading:.0f} s", flush=True)
         result = getattr(btclust, case.method)(X, GROUPS)
         fitting = time.perf_counter() - started - reading
+    workers = worker_pids()
     for warning in warned:
         print(warning.message)
     return {
         "method": case.method,
-        "workers": len(worker_pids),
+        "workers": len(workers),
         "ones": X.nnz,
         "slices": X.shape[2],
         "read_seconds": round(reading, 1),
         "fit_seconds": round(fitting, 1),
-        "processor_seconds": round(processor_seconds(pids), 1),
+        "processor_seconds": round(processor_seconds([os.getpid(), *workers]), 1),
         "load_average": round(psutil.getloadavg()[1], 1),
-        "client_peak_gb": round(peaks[os.getpid()] / 1e9, 2),
+        "client_peak_gb": peak_gb([os.getpid()]),
         "worker_limit_gb": case.worker_gb,
-        "worker_peak_gb": round(max(peaks[pid] for pid in worker_pids) / 1e9, 2) if client else None,
-        "workers_lost": len(set(worker_pids) - set(client.run(os.getpid).values())) if client else None,
+        "worker_peak_gb": peak_gb(workers),
+        "workers_lost": len(set(first_workers) - set(workers)),
         "warnings": len(warned),
         "nmi": round(normalized_mutual_info_score(group_of(X.names[2]), result.labels), 3),
         "labels_crc": zlib.crc32(result.labels.tobytes()),

@@ -39,16 +39,17 @@ def side_by_side(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
     return [min(taken) for taken in times]
 
 
+def memory_status(field: str, pid: int | str = "self") -> float:
+    """A process's present memory (VmRSS) or its peak (VmHWM), in megabytes. Linux only."""
+    return int(re.findall(rf"{field}:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
+
+
 def megabytes(job: Callable[[], object]) -> float:
-    """How far `job` raises this process's peak memory above its present use. Linux only."""
-
-    def status(field: str) -> float:
-        return int(re.findall(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
-
+    """How far `job` raises this process's peak memory above its present use."""
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
-    before = status("VmRSS")
+    before = memory_status("VmRSS")
     job()
-    return status("VmHWM") - before
+    return memory_status("VmHWM") - before
 
 
 def in_child(function: Callable[..., Any], *arguments: Any, **variables: str) -> Any:
