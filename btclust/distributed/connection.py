@@ -34,15 +34,16 @@ def local_cluster(workers: int, threads: int | None = None, **options: Any) -> A
     workers = check_count(workers, "the number of workers", _MOST_WORKERS)
     if threads is None:
         threads = max(1, import_module("dask.system").CPU_COUNT // workers)
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=check_count(threads, "threads"),
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",  # the scheduler's health checks are served here; left open, it takes port 8787
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,  # a task's error comes back to the caller, and is not also logged
-        **options,
-    )
+    with import_module("dask").config.set({"distributed.worker.profile.enabled": False}):  # no dashboard shows it
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=check_count(threads, "threads"),
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # health checks are served here; left open, it takes port 8787
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,  # a task's error comes back to the caller, and is not also logged
+            **options,
+        )
 
 # %% ../../nbs/internals/distributed/connection.ipynb #63dd958a
 def _client_at(address: str, patience: float) -> Any:
