@@ -38,7 +38,7 @@ CASES = {
     "mixture-10": Case("mixture", 10, 1.5),
     "mixture-100": Case("mixture", 100, 1.5),
     "mixture-300": Case("mixture", 300, 2),
-    "mixture-1000": Case("mixture", 1000, 4),
+    "mixture-1000": Case("mixture", 1000, 3),
     "cluster-10": Case("cluster", 10, 1.5),
     "cluster-100": Case("cluster", 100, 4),
     "mixture-10-alone": Case("mixture", 10, None),
