@@ -98,7 +98,7 @@ def labelled(setup: Setup) -> Rows:
 
 
 def _fit_command(setup: Setup, version: Path, rows: int) -> tuple[float, float]:
-    """The seconds and the peak megabytes of the whole process. Linux only."""
+    """The seconds and the peak megabytes of the process. Linux never gives less than this script has used."""
     events = events_folder(setup.data, rows)
     with TemporaryDirectory() as out:
         started = time.perf_counter()

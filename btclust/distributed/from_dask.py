@@ -9,6 +9,7 @@ __all__ = ['from_dask']
 from collections.abc import Sequence
 from typing import Any
 
+from btclust.core.frames import Mode
 from btclust.core.inputs import library_of
 from btclust.core.tensor import BoolTensor
 from btclust.paper.checks import check_count
@@ -16,7 +17,7 @@ from btclust.paper.checks import check_count
 # %% ../../nbs/internals/distributed/from_dask.ipynb #178c0568
 def from_dask(
     collection: Any,
-    modes: Sequence[str | int] | None = None,
+    modes: Sequence[Mode] | None = None,
     *,
     partitions: int | None = None,
     names: Any = None,
