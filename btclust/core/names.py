@@ -129,6 +129,8 @@ def places_of(names: NDArray[Any], among: NDArray[Any]) -> Ints:
     if same_type:
         return places
     wanted, offered = np.array(texts(names), object), np.array(texts(among), object)
+    if np.array_equal(wanted, offered):  # as when a saved model meets its own data again
+        return np.arange(len(names))
     for spelling in (list, name_keys, _without_point):
         left = np.flatnonzero(places < 0)
         if len(left) == 0:

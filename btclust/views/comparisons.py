@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.sparse import csr_array
 
 from btclust.core.kernels import Bools, Ints
@@ -120,8 +121,6 @@ class Tree(NamedTuple):
 
 
 def tree_of(result: Model, groups: list[Group]) -> Tree:
-    from scipy.cluster.hierarchy import leaves_list, linkage  # late, as it is slow to load
-
     k = len(groups)
     if k < 2:
         return Tree(groups, [], 0, {})

@@ -126,8 +126,8 @@ def _opening(result: Model, groups: list[Group]) -> Iterator[str]:
     yield f"{counted(result.shape[2], 'value')} of {modes[2]}{f', compared by {by}' if by else ''}."
     if measured := [group for group in with_members(groups) if "stability" in group.figures]:
         stable = sum("unstable" not in group.warnings for group in measured)
-        words = {1: "One group comes", 0: "No group comes", len(measured): "Every group comes"}
-        yield f"{words.get(stable, f'{stable} of the {len(measured)} groups come')} back in fresh runs."
+        words = {1: "One group largely comes", 0: "No group comes", len(measured): "Every group largely comes"}
+        yield f"{words.get(stable, f'{stable} of the {len(measured)} groups largely come')} back in fresh runs."
     if isinstance(result, Decomposition) and result.k:
         none, one, several = np.bincount(result.C.sum(axis=1).clip(max=2), minlength=3)
         yield f"In several groups: {several:,}; in one: {one:,}; in none: {none:,}."

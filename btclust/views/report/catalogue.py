@@ -18,7 +18,7 @@ from btclust.core.clustering import Clustering, centroid_overlaps
 from btclust.core.counting import Prices
 from btclust.core.kernels import Ints
 from btclust.core.names import texts
-from btclust.core.results import blocks_of, changed
+from btclust.core.results import blocks_of, on_slices
 from btclust.core.sets import Blocks, Counts, Sets
 from btclust.methods.cp.decompose import Decomposition
 from btclust.methods.mixture.explanations import explain_slices
@@ -175,7 +175,7 @@ def catalogue(result: Model, tallies: Tallies, groups: list[Group]) -> tuple[str
     data: dict[str, Any] = {"kind": type(result).__name__, "modes": result.mode_names, "ones": int(result.ones.sum())}
     if isinstance(result, Mixture):
         data["sampleSize"] = _sample_size(result, listed)
-        why, cells = _mixture_why(changed(result, cap=data["sampleSize"]), tallies, listed)
+        why, cells = _mixture_why(on_slices(result, tallies.tensor, cap=data["sampleSize"]), tallies, listed)
     else:
         why, cells = _counted_why(result, tallies, groups, listed), np.empty((0, 2), np.int64)
         data |= {"weight": result.weight, "sizes": _sizes(result).tolist()}

@@ -8,6 +8,7 @@ __all__ = ['report']
 # %% ../../../nbs/internals/views/report/page.ipynb #dc0cd7c3
 from base64 import b64encode
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
@@ -89,7 +90,9 @@ def page_html(fit: Fit, tallies: Tallies, groups: list[Group], alongside: Mappin
     """The report on a result, its data and its groups."""
     result, filled = result_of(fit), with_members(groups)
     style, script = ((_FOLDER / name).read_text("utf-8") for name in ("style.css", "script.js"))
-    data, left_out = catalogue(result, tallies, groups)
+    with ThreadPoolExecutor(1) as pool:
+        tree = pool.submit(tree_of, result, filled[: _LIMITS["DETAILED"]])
+        data, left_out = catalogue(result, tallies, groups)
     return _JINJA.get_template("page.html").render(
         {f.__name__: partial(f, result) for f in (makeup, name_list, natural_order, shown, written)},
         bars_of=partial(bars_of, result, tallies),
@@ -100,7 +103,7 @@ def page_html(fit: Fit, tallies: Tallies, groups: list[Group], alongside: Mappin
         axes=[2, *varied_axes(result)],
         overview=overview_of(fit, groups, tallies.tensor.source),
         groups=filled,
-        tree=tree_of(result, filled[: _LIMITS["DETAILED"]]),
+        tree=tree.result(),
         trials=_trials(fit),
         alongside=alongside,
         about=about,
