@@ -12,20 +12,20 @@ import numpy as np
 
 from btclust.methods.mixture.likelihood import Floats
 
-# %% ../../../nbs/methods/06_reasons.ipynb #25c133f4
+# %% ../../../nbs/methods/06_reasons.ipynb #3759b5e9
 def _x_log_x(count: Any) -> Floats:
     return count * np.log(np.maximum(count, 1))
 
 
-def _entropy(inside: Any, total: Any) -> Floats:
-    """The nats that it takes to say which of `total` nonzeros are the ones inside."""
+def _nats_to_tell(inside: Any, total: Any) -> Floats:
+    """The nats that it takes to say which of `total` nonzeros are those inside."""
     return _x_log_x(total) - _x_log_x(inside) - _x_log_x(total - inside)
 
 
 def contrast(inside: Any, nonzeros: Any, others_inside: Any, other_nonzeros: Any) -> Floats:
     """The log-likelihood ratio of the 2 x 2 table, or 0 unless the cluster has the larger share inside."""
-    together = _entropy(inside + others_inside, nonzeros + other_nonzeros)
-    apart = _entropy(inside, nonzeros) + _entropy(others_inside, other_nonzeros)
+    together = _nats_to_tell(inside + others_inside, nonzeros + other_nonzeros)
+    apart = _nats_to_tell(inside, nonzeros) + _nats_to_tell(others_inside, other_nonzeros)
     return np.where(inside * other_nonzeros > others_inside * nonzeros, together - apart, 0)
 
 # %% ../../../nbs/methods/06_reasons.ipynb #c9b1ec1f
@@ -34,11 +34,12 @@ def naming_costs(lines: int) -> Floats:
     sizes = np.arange(1, lines + 1)
     return np.append(0, np.cumsum(np.log((lines - sizes + 1) / sizes))) / 2
 
-# %% ../../../nbs/methods/06_reasons.ipynb #fcdc6c45
+# %% ../../../nbs/methods/06_reasons.ipynb #3b2c2e13
 def separation(members: Floats, others: Floats) -> float:
     """The chance that a member has a larger value than another slice, with ties as half. NaN if either is empty."""
     if len(members) == 0 or len(others) == 0:
         return np.nan
     others = np.sort(others)
+    members = np.sort(members)  # searches in rising order are quicker
     beaten = (others.searchsorted(members, "left") + others.searchsorted(members, "right")) / 2
     return float(beaten.mean() / len(others))

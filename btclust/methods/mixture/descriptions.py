@@ -106,7 +106,7 @@ def _cells(result: Any, cells: Ints) -> str:
     axes = [axis for axis in range(2) if result.shape[axis] > 1]
     if len(axes) == 1:
         return _listed(result, axes[0], cells[:, axes[0]])
-    return ", ".join(": ".join(_texts(result, axis, cell[[axis]])[0] for axis in range(2)) for cell in cells)
+    return ", ".join(f"{_listed(result, 0, cell[:1])}: {_texts(result, 1, cell[1:])[0]}" for cell in cells)
 
 
 def _title(result: Any, c: int, count: int) -> str:
@@ -123,8 +123,9 @@ def _title(result: Any, c: int, count: int) -> str:
     dominate = share > max(_DOMINANT, _TIMES_FAIR * _NAMES / len(members)) and _are_words(_texts(result, 2, largest))
     kind, _ = _kind_of_reason(result, c)
     axes = [axis for axis in range(2) if reason.restricts[axis]]
+    by_members = _listed(result, 2, largest) + (", …" if len(members) > count and not dominate else "")
     if dominate or kind == "none" or not axes:
-        return f"{_listed(result, 2, largest)}{', …' if len(members) > count and not dominate else ''}"
+        return by_members
 
     def merit(axis: int) -> tuple[bool, float]:
         return _are_words(_texts(result, axis, reason.lines[axis][:_NAMES])), reason.contrasts[axis][:_NAMES].sum()
@@ -135,7 +136,7 @@ def _title(result: Any, c: int, count: int) -> str:
         return _cells(result, cells)
     axis = max(axes, key=merit)
     if not merit(axis)[0] and _are_words(_texts(result, 2, largest)):
-        return f"{_listed(result, 2, largest)}{', …' if len(members) > count else ''}"
+        return by_members
     return _listed(result, axis, reason.lines[axis][:count])
 
 
