@@ -100,9 +100,8 @@ def test_a_released_mixture_has_unknown_stability_and_the_corrected_lift():
     assert np.isnan(result.stability).all()
     for c in range(result.k):
         others = X[:, :, result.labels != c]
-        assert np.isclose(
-            result.lift[c], result.coverage[c] * others.sum() / others[result.A[:, c]][:, result.B[:, c]].sum()
-        )
+        inside = max(others[result.A[:, c]][:, result.B[:, c]].sum(), 0.5)
+        assert np.isclose(result.lift[c], result.coverage[c] * others.sum() / inside)
 
 
 TASTE, AGE = np.arange(120) % 2, np.arange(120) // 60

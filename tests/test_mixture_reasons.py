@@ -94,9 +94,13 @@ def test_cells_are_the_reason_where_no_block_is():
     assert [one.reason for one in descriptions(result)] == ["cells", "cells"]
 
 
-def test_groups_forced_on_noise_are_called_unstable_and_some_have_no_reason():
-    found = descriptions(mixture(np.random.default_rng(0).random((8, 8, 600)) < 0.3, 6))
-    assert all(one.unstable for one in found) and any(one.reason == "none" for one in found)
+def test_groups_forced_on_noise_are_called_unstable():
+    assert all(one.unstable for one in descriptions(mixture(np.random.default_rng(1).random((30, 20, 300)) < 0.02, 4)))
+
+
+def test_arbitrary_groups_have_no_reason():
+    result = mixture(np.random.default_rng(0).random((8, 8, 600)) < 0.3, 2, known={t: t % 2 for t in range(600)})
+    assert [one.reason for one in descriptions(result)] == ["none", "none"]
 
 
 def test_rare_slices_of_no_pattern_are_called_leftovers():
@@ -115,7 +119,7 @@ def test_an_explanation_is_the_plain_one_and_adds_up_to_the_evidence(noisy, know
     for t in 0, 17, 59:
         why = result.explain(X, t)
         clusters = why.attrs["cluster"], why.attrs["runner_up"]
-        own, other = (result.blend @ plain_terms(X.to_dense(), result.C, t, c) for c in clusters)
+        own, other = (result.blend @ plain_terms(X.to_dense(), result.C * 1.0, t, c) for c in clusters)
         assert np.allclose(why["nats"], np.sort(np.log(own / other))[::-1], atol=1e-4)
         assert np.isclose(why["nats"].sum() + why.attrs["prior"], result.evidence[t], atol=1e-3)
         assert np.array_equal(why["speaks_for"], np.where(why["nats"] >= 0, *clusters))

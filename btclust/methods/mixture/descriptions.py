@@ -21,9 +21,8 @@ _LEAST_SEPARATION = 0.8
 _CLEARLY = 0.02  # of separation: by less, cells are no better than the block, which is easier to read
 _LEAST_STABILITY = 0.5  # of the way from chance to 1
 _CELLS_IN_COMMON = 0.6  # separation by the telling cells
-_HARDLY_ANY = 3  # nonzeros, of the median member
+_HARDLY_ANY = 3  # nonzeros, on average
 _FAR_FEWER = 0.5  # times the mean nonzeros of the other slices
-_LITTLE_EVIDENCE = 4.6  # nats, of the median member: a probability below 0.99
 
 
 class Description(NamedTuple):
@@ -53,10 +52,8 @@ def _is_leftovers(result: Any, c: int, members: Ints) -> bool:
     if len(members) == 0 or other_slices == 0 or result._diagnostics.cell_separation[c] >= _CELLS_IN_COMMON:
         return False
     ones = result.ones[members]
-    has_few = (
-        np.median(ones) <= _HARDLY_ANY and ones.mean() < _FAR_FEWER * (result.ones.sum() - ones.sum()) / other_slices
-    )
-    return bool(has_few and np.median(result.evidence[members]) < _LITTLE_EVIDENCE)
+    others_mean = (result.ones.sum() - ones.sum()) / other_slices
+    return bool(ones.mean() <= min(_HARDLY_ANY, _FAR_FEWER * others_mean))
 
 
 def descriptions(result: Any) -> list[Description]:

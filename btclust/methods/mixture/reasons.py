@@ -91,8 +91,9 @@ def profiles(counts: Ints, members: Ints) -> list[Profile]:
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #54689da4
 _SMOOTHING = 1.0  # nonzeros that each line is given, at the cluster's overall share
+_DEVIATIONS = 2.5  # standard deviations
 _MOST_TURNS = 12  # most blocks settle within five
-_LEAST_GAIN = 0.005  # of a turn, as a share of the worth: less changes only a few rare lines
+_LEAST_GAIN = 0.01  # of a turn, as a share of the worth: less changes only a few rare lines
 
 
 class _Block(NamedTuple):
@@ -103,32 +104,33 @@ class _Block(NamedTuple):
 def _best_side(profile: Profile, axis: int, across: Bools) -> _Block:
     inside, others = profile.within(axis, across)
     overall = profile.nonzeros / (profile.nonzeros + profile.other_nonzeros)
-    order = np.flatnonzero(inside > overall * (inside + others))
+    excess = inside - overall * (inside + others)
+    beyond_chance = excess > _DEVIATIONS * np.sqrt(overall * (1 - overall) * (inside + others))
+    order = np.flatnonzero(beyond_chance | (excess > others))
     shares = (inside[order] + _SMOOTHING * overall) / (inside[order] + others[order] + _SMOOTHING)
     order = order[np.argsort(-shares, kind="stable")]
-    prefixes = (
-        np.append(values.sum(), np.cumsum(values[order])) for values in (inside, others)
-    )  # all lines come first
-    worths = profile.contrast(*prefixes) - profile.costs[axis][: len(order) + 1]
-    size = worths.argmax()
-    chosen = np.full(len(inside), size == 0)
-    chosen[order[:size]] = True
-    return _Block(worths[size] - profile.costs[1 - axis][across.sum()], {axis: chosen, 1 - axis: across})
+    if len(order) == 0:
+        return _Block(-np.inf, {axis: inside > 0, 1 - axis: across})
+    contrasts = profile.contrast(np.cumsum(inside[order]), np.cumsum(others[order]))
+    worths = contrasts - profile.costs[axis][1 : len(order) + 1] - profile.costs[1 - axis][across.sum()]
+    chosen = np.zeros(len(inside), bool)
+    chosen[order[: worths.argmax() + 1]] = True
+    return _Block(worths.max(), {axis: chosen, 1 - axis: across})
 
 
-def _alternate(profile: Profile, block: _Block, axis: int) -> _Block:
+def _alternate(profile: Profile, axis: int, across: Bools) -> _Block:
+    masks = _best_side(profile, axis, across).masks
+    block = _Block(-np.inf, masks)  # it has only one side chosen, so it is never kept
+    axis = 1 - axis
     for _ in range(_MOST_TURNS):
         better = _best_side(profile, axis, block.masks[1 - axis])
-        if better.worth - block.worth <= _LEAST_GAIN * abs(better.worth):
+        if better.worth <= block.worth or better.worth - block.worth <= _LEAST_GAIN * abs(better.worth):
             return max(block, better, key=lambda block: block.worth)
         block = better
         axis = 1 - axis
     return block
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #72c70eeb
-_MOST_OF_DATA = 0.6
-
-
 def telling_order(profile: Profile, most: int) -> Ints:
     """Where the cluster's most telling cells stand among its `cells`, the best first."""
     candidates = np.flatnonzero(profile.is_commoner)
@@ -138,27 +140,14 @@ def telling_order(profile: Profile, most: int) -> Ints:
     return candidates[best[np.argsort(-contrasts[best], kind="stable")[:most]]]
 
 
-def _trimmed(profile: Profile, axis: int, masks: dict[int, Bools]) -> Bools:
-    """One side of a block. If it has all the lines, but the cluster keeps to a few, then just those."""
-    if not masks[axis].all():
-        return masks[axis]
-    is_used = profile.within(axis, masks[1 - axis])[0] > 0
-    return is_used if profile.line_shares[axis][is_used].sum() <= _MOST_OF_DATA else masks[axis]
-
-
 def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     rows, columns = profile.lines
     top = profile.cells[telling_order(profile, 1)]
     if len(top) == 0:
         return rows[:0], columns[:0]
-    wide = [_best_side(profile, axis, np.ones(len(profile.lines[1 - axis]), bool)) for axis in range(2)]
-    axis = int(wide[1].worth > wide[0].worth)
-    narrow = _best_side(profile, 0, columns == top[0, 1])
-    found = _alternate(profile, wide[axis], 1 - axis), _alternate(profile, narrow, 1)
-    masks = max(found, key=lambda block: block.worth).masks
-    if masks[0].all() and masks[1].all():
-        return top[:, 0], top[:, 1]
-    return rows[_trimmed(profile, 0, masks)], columns[_trimmed(profile, 1, masks)]
+    starts = [(0, np.ones(len(columns), bool)), (1, np.ones(len(rows), bool)), (0, columns == top[0, 1])]
+    best = max((_alternate(profile, *start) for start in starts), key=lambda block: block.worth)
+    return (rows[best.masks[0]], columns[best.masks[1]]) if best.worth > 0 else (top[:, 0], top[:, 1])
 
 
 def best_blocks(clusters: list[Profile]) -> Blocks:
