@@ -18,7 +18,7 @@ from btclust.experiments.baselines.peers import peer, slices_by_cells
 from btclust.methods.mixture import assignment, batches
 from btclust.methods.mixture.assignment import log_joint
 from btclust.methods.mixture.fitting import sampling
-from btclust.methods.mixture.fitting.fits import Fit, strongest
+from btclust.methods.mixture.fitting.fits import Fit, split, strongest
 from btclust.methods.mixture.fitting.sampling import Sample
 from btclust.methods.mixture.likelihood import margins, plain_score, plain_terms
 from btclust.methods.mixture.sweeps import VOTES
@@ -137,6 +137,13 @@ def test_groups_of_unequal_sizes_are_recovered():
     data = planted((60, 50, 400), 5, destructive=0.7)
     kept = np.flatnonzero(np.random.default_rng(0).random(400) < np.array([1, 1, 0.3, 0.1, 0.06])[data.labels])
     assert recovers(mixture(data.X.take(kept), 5), data.labels[kept])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_too_small_to_cut_leave_their_cuts_to_the_largest(seed):
+    data = planted((30, 25, 60), 4, density=0.15, random_state=seed)
+    fit = Fit(Sample(batches.scrambled(data.X.coords(), 1000)), np.minimum(np.arange(60), 3), 4, np.full(11, 1 / 11))
+    assert split(fit, np.zeros(60), 4, np.random.default_rng(seed)).k == 8
 
 
 def test_a_small_difference_between_large_slices_is_found():

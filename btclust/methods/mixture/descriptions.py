@@ -48,11 +48,11 @@ def _kind_of_reason(result: Any, c: int) -> tuple[Any, float]:
 
 
 def _is_leftovers(result: Any, c: int, members: Ints) -> bool:
-    other_slices = np.count_nonzero(result.labels >= 0) - len(members)
+    other_slices = int(np.sum(result.labels >= 0)) - len(members)
     if len(members) == 0 or other_slices == 0 or result._diagnostics.cell_separation[c] >= _CELLS_IN_COMMON:
         return False
     ones = result.ones[members]
-    others_mean = (result.ones.sum() - ones.sum()) / other_slices
+    others_mean = float(result.ones.sum() - ones.sum()) / other_slices
     return bool(ones.mean() <= min(_HARDLY_ANY, _FAR_FEWER * others_mean))
 
 
@@ -127,10 +127,10 @@ def _title(result: Any, c: int, count: int) -> str:
     def merit(axis: int) -> tuple[bool, float]:
         return _are_words(_texts(result, axis, reason.lines[axis][:_NAMES])), reason.contrasts[axis][:_NAMES].sum()
 
-    cells = reason.cells[: count - 1]
     do_as_well = result._diagnostics.cell_separation[c] >= result._diagnostics.separation[c] - _AS_WELL
-    if kind == "cells" or (do_as_well and len(np.unique(cells[:, 0])) == len(cells) and len(axes) == 2):
-        return _cells(result, cells)
+    rows_differ = len(np.unique(reason.cells[:, 0])) > len(reason.cells) / 2
+    if rows_differ and (kind == "cells" or (do_as_well and len(axes) == 2)):
+        return _cells(result, reason.cells[: count - 1])
     axis = max(axes, key=merit)
     if not merit(axis)[0] and _are_words(_texts(result, 2, largest)):
         return by_members

@@ -145,7 +145,8 @@ def split(fit: Fit, alone: Floats, cuts: int, rng: np.random.Generator) -> Fit:
     k = fit.k
     order = np.argsort(_likeness(fit, alone, rng), kind="stable")
     order = order[~fit.pinned[order]]
-    uncut = np.argsort(fit.clusters.nonzeros, kind="stable").tolist()
+    can_be_cut = np.bincount(labels[order], minlength=k) >= 2 * _LEAST_HALF
+    uncut = [c for c in np.argsort(fit.clusters.nonzeros, kind="stable") if can_be_cut[c]]
     for _ in range(cuts):
         c = uncut.pop() if uncut else np.bincount(labels, sizes).argmax()
         members = order[labels[order] == c]
