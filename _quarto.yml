@@ -47,6 +47,7 @@ website:
           - nbs/methods/03_selection.ipynb
           - nbs/methods/04_ranks.ipynb
           - nbs/methods/05_mixture.ipynb
+          - nbs/methods/06_reasons.ipynb
           - nbs/methods/07_boolean_cp.ipynb
       - section: Evidence
         contents:

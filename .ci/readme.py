@@ -1,30 +1,23 @@
-"""Write README.md, and its picture, from the stored cells of nbs/index.ipynb."""
+"""Write README.md from the stored cells of nbs/index.ipynb."""
 
 import re
-from base64 import b64decode
 from pathlib import Path
 
 import nbformat
 
-PICTURE = "nbs/flights.png"
-
 
 def readme(root: Path) -> dict[str, bytes]:
     """The content of each file, by its path from the project's root."""
-    parts, files = ["<!-- Made from nbs/index.ipynb by `make export`. -->"], {}
+    parts = ["<!-- Made from nbs/index.ipynb by `make export`. -->"]
     for cell in nbformat.read(root / "nbs" / "index.ipynb", as_version=4).cells:
         if cell.cell_type == "markdown":
             parts.append(cell.source)
         elif not cell.source.startswith("#| echo: false"):
             parts.append(f"```python\n{cell.source}\n```")
         for data in (output.get("data", {"text/plain": output.get("text")}) for output in cell.get("outputs", [])):
-            if "image/png" in data:
-                files[PICTURE] = b64decode(data["image/png"])
-                parts.append(f"![Clusters of aircraft, each with its block of destinations and months]({PICTURE})")
-            else:
-                parts.append(data.get("text/markdown") or f"```text\n{data['text/plain'].rstrip()}\n```")
+            parts.append(data.get("text/markdown") or f"```text\n{data['text/plain'].rstrip()}\n```")
     text = re.sub(r"\]\((?!https?:|nbs/|#)", "](nbs/", "\n\n".join(parts)).replace("](nbs/../", "](")
-    return files | {"README.md": f"{text}\n".encode()}
+    return {"README.md": f"{text}\n".encode()}
 
 
 if __name__ == "__main__":

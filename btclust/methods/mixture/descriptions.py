@@ -67,7 +67,7 @@ def descriptions(result: Any) -> list[Description]:
         )
         named = bool(result._diagnostics.named[c])
         kind, separation = _kind_of_reason(result, c)
-        chance = len(members) / max(np.count_nonzero(result.labels >= 0), 1)
+        chance = len(members) / max(int(np.sum(result.labels >= 0)), 1)
         unstable = stability < chance + _LEAST_STABILITY * (1 - chance)
         leftovers = not named and _is_leftovers(result, c, members)
         found.append(

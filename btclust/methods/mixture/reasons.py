@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #dabc70e0
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +19,7 @@ from btclust.methods.mixture.contrast import contrast, naming_costs, separation
 from btclust.methods.mixture.likelihood import Floats
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #da67f41c
+_STEPS = 4  # for each line of `counts`: with under 50,000 lines, threads would mostly wait for each other
 _COMMONPLACE = 0.9  # the share of the other slices that have such a cell
 
 
@@ -87,7 +89,12 @@ def profiles(counts: Ints, members: Ints) -> list[Profile]:
             is_commoner,
         )
 
-    return list(in_threads(partial(profile, c) for c in range(len(members))))
+    return list(in_threads((partial(profile, c) for c in range(len(members))), _STEPS * len(counts)))
+
+# %% ../../../nbs/internals/methods/mixture/reasons.ipynb #fc37667f
+def _for_each(clusters: list[Profile], job: Callable[[int], Any]) -> list[Any]:
+    steps = _STEPS * sum(len(profile.cells) for profile in clusters)
+    return list(in_threads((partial(job, c) for c in range(len(clusters))), steps))
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #54689da4
 _SMOOTHING = 1.0  # nonzeros that each line is given, at the cluster's overall share
@@ -151,7 +158,7 @@ def _best_block(profile: Profile) -> tuple[Ints, Ints]:
 
 
 def best_blocks(clusters: list[Profile]) -> Blocks:
-    found = list(in_threads(partial(_best_block, profile) for profile in clusters))
+    found = _for_each(clusters, lambda c: _best_block(clusters[c]))
     return Blocks(Sets.of(rows for rows, _ in found), Sets.of(columns for _, columns in found))
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #861d7843
@@ -185,9 +192,7 @@ def reason_of(profile: Profile, rows: Ints, columns: Ints) -> Reason:
 
 
 def reasons_of(clusters: list[Profile], blocks: Blocks) -> list[Reason]:
-    return list(
-        in_threads(partial(reason_of, one, blocks.rows[c], blocks.columns[c]) for c, one in enumerate(clusters))
-    )
+    return _for_each(clusters, lambda c: reason_of(clusters[c], blocks.rows[c], blocks.columns[c]))
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #3c10c104
 def block_shares(sample: Any, blocks: Blocks) -> Floats:

@@ -106,6 +106,7 @@ class Search:
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/runs.ipynb #53f63585
 _ONES_OF_ALL_RUNS = 400_000  # what a fraction of a second buys
+_STEPS = 25  # for each nonzero: with under 8,000 of them, threads would mostly wait for each other
 _LEAST_RUNS = 4  # three others give a stability that means something
 _MOST_RUNS = 6  # more seldom find a greater margin
 _CLOSE = 0.01  # as a share of the greatest margin: about what one more sweep changes
@@ -124,7 +125,8 @@ def runs_of(search: Search, k: int, n_init: int | None, rng: np.random.Generator
         return [search.ungrouped]
     affordable = 2 * (_ONES_OF_ALL_RUNS // 2 // len(search.sample.coords))  # even, for the two kinds of start
     generators = rng.spawn(n_init or min(max(affordable, _LEAST_RUNS), _MOST_RUNS))
-    runs = list(in_threads(partial(search.run, k, own, number) for number, own in enumerate(generators)))
+    jobs = (partial(search.run, k, own, number) for number, own in enumerate(generators))
+    runs = list(in_threads(jobs, _STEPS * len(search.sample.coords)))
     greatest = max(run.margin for run in runs)
     close = [run for run in runs if run.margin >= greatest - _CLOSE * abs(greatest)]
     best = max(close, key=lambda run: (sum(_agreement(run, other) for other in runs), run.margin))

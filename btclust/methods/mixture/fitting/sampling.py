@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from btclust.core.kernels import Bools, Ints, in_threads
+from btclust.core.kernels import Bools, Ints
 from btclust.core.layout import Layout
 from btclust.methods.mixture.batches import BATCH, SIDE, map_batches, run_starts, scrambled, slice_starts
 from btclust.methods.mixture.nonzeros import Totals, fields_of, records_of
@@ -89,9 +89,8 @@ class Sample:
         self.slices = len(self.sizes)
         self.owners = np.repeat(np.arange(self.slices), self.sizes)
 
-        (rows, self.rows), (columns, self.columns) = in_threads(
-            partial(factorize, coords[:, axis], sort=True) for axis in range(2)
-        )
+        rows, self.rows = factorize(coords[:, 0], sort=True)
+        columns, self.columns = factorize(coords[:, 1], sort=True)
         cells, firsts = _numbered(rows * len(self.columns) + columns)
         self.cell_keys = coords[firsts, 0] * SIDE + coords[firsts, 1]
         self.numbers = rows, columns, cells  # of each nonzero, among the sorted `rows`, `columns` and `cell_keys`
