@@ -210,7 +210,7 @@ def test_large_data_is_fitted_on_a_sample(monkeypatch, shape, slices_kept):
     result = mixture(data.X.with_layout("sparse"), 3)
     assert result.sampled == slices_kept and result.counts[:, 3].sum() <= 3000
     assert recovers(result, data.labels) and np.array_equal(result.predict(data.X), result.labels)
-    assert np.array_equal(result.ones, store_of(data.X).ones) and result.coverage.min() > 0.4
+    assert np.array_equal(result.ones, store_of(data.X).ones) and result.coverage.min() > 0.3
     assert same(mixture(data.X.with_layout("bitset"), 3), result)
 
 

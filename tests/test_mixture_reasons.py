@@ -52,7 +52,8 @@ def test_blocks_coverage_lift_and_separation_by_recount(noisy):
     for c, description in enumerate(descriptions(result)):
         a, b, members = result.A[:, c], result.B[:, c], result.labels == c
         block = data.labels[members][0]
-        assert np.sum(a != data.A[:, block]) + np.sum(b != data.B[:, block]) <= 1
+        assert a[data.A[:, block]].all() and b[data.B[:, block]].all()
+        assert a.sum() + b.sum() <= data.A[:, block].sum() + data.B[:, block].sum() + 2  # noise may add a line or two
         inside, ones = X[np.ix_(a, b)].sum(axis=(0, 1)), X.sum(axis=(0, 1))
         coverage, others_share = (inside[side].sum() / ones[side].sum() for side in (members, ~members))
         assert np.allclose([result.coverage[c], result.lift[c]], [coverage, coverage / others_share])

@@ -125,16 +125,22 @@ def _best_side(profile: Profile, axis: int, across: Bools) -> _Block:
     return _Block(worths.max(), {axis: chosen, 1 - axis: across})
 
 
-def _alternate(profile: Profile, axis: int, across: Bools) -> _Block:
-    masks = _best_side(profile, axis, across).masks
-    block = _Block(-np.inf, masks)  # it has only one side chosen, so it is never kept
-    axis = 1 - axis
+def _alternate(profile: Profile, axis: int, across: Bools, tried: set[tuple[int, bytes]]) -> _Block:
+    """The block that this start leads to. It stops early where it joins the path of an earlier start."""
+    block = _Block(-np.inf, _best_side(profile, axis, across).masks)  # with only one side chosen, it is never kept
     for _ in range(_MOST_TURNS):
-        better = _best_side(profile, axis, block.masks[1 - axis])
-        if better.worth <= block.worth or better.worth - block.worth <= _LEAST_GAIN * abs(better.worth):
-            return max(block, better, key=lambda block: block.worth)
-        block = better
+        across = block.masks[axis]
         axis = 1 - axis
+        if (turn := (axis, across.tobytes())) in tried:
+            break
+        tried.add(turn)
+        better = _best_side(profile, axis, across)
+        if better.worth <= block.worth:
+            break
+        gain = better.worth - block.worth
+        block = better
+        if gain <= _LEAST_GAIN * abs(block.worth):
+            break
     return block
 
 # %% ../../../nbs/internals/methods/mixture/reasons.ipynb #72c70eeb
@@ -153,7 +159,8 @@ def _best_block(profile: Profile) -> tuple[Ints, Ints]:
     if len(top) == 0:
         return rows[:0], columns[:0]
     starts = [(0, np.ones(len(columns), bool)), (1, np.ones(len(rows), bool)), (0, columns == top[0, 1])]
-    best = max((_alternate(profile, *start) for start in starts), key=lambda block: block.worth)
+    tried: set[tuple[int, bytes]] = set()
+    best = max((_alternate(profile, *start, tried) for start in starts), key=lambda block: block.worth)
     return (rows[best.masks[0]], columns[best.masks[1]]) if best.worth > 0 else (top[:, 0], top[:, 1])
 
 

@@ -66,15 +66,6 @@ _CACHE_LINE = 16  # counts
 
 
 @subroutine
-def _fetch(records: Any, table: Any) -> None:
-    """Ask for these records' lines all at once, since a large table is in slow memory."""
-    for position in range(len(records)):
-        for c in range(0, table.shape[1] + _CACHE_LINE - 1, _CACHE_LINE):
-            prefetch(table[records[position].row], c)
-            prefetch(table[records[position].cell], c)
-
-
-@subroutine
 def _score(records: Any, blend: Any, clusters: Clusters, t: int, scales: Any, products: Floats) -> None:
     table = clusters.table
     votes = clusters.votes[t]
@@ -86,8 +77,11 @@ def _score(records: Any, blend: Any, clusters: Clusters, t: int, scales: Any, pr
         everybody += products[c]
         scores[c] = 0
     for position in range(len(records)):
-        if position % _AT_ONCE == 0:
-            _fetch(records[position : position + _AT_ONCE], table)
+        if position % _AT_ONCE == 0:  # a large table is in slow memory, so ask for the next lines all at once
+            for ahead in range(position, min(position + _AT_ONCE, len(records))):
+                for c in range(0, len(votes) + _CACHE_LINE - 1, _CACHE_LINE):
+                    prefetch(table[records[ahead].row], c)
+                    prefetch(table[records[ahead].cell], c)
         record = records[position]
         rows = table[record.row]
         columns = table[record.column]
@@ -143,10 +137,12 @@ def _recount(records: Any, clusters: Clusters, t: int, votes: Any) -> None:
         table = clusters.table
         for position in range(len(records)):
             record = records[position]
-            for line in record.row, record.column, record.cell:
-                counts = table[line]
-                for c in range(0, len(votes), LANES):
-                    store(counts, c, load(counts, c) + load(votes, c))
+            rows, columns, cells = table[record.row], table[record.column], table[record.cell]
+            for c in range(0, len(votes), LANES):
+                changes = load(votes, c)
+                store(rows, c, load(rows, c) + changes)
+                store(columns, c, load(columns, c) + changes)
+                store(cells, c, load(cells, c) + changes)
         for c in range(len(votes)):
             table[0, c] = 0
 

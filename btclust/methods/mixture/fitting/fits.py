@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #2e93712e
 import numpy as np
 
-from btclust.core.kernels import Bools, Ints, leaf_kernel
+from btclust.core.kernels import Bools, Ints
 from btclust.methods.mixture.fitting.sampling import Sample
 from btclust.methods.mixture.likelihood import Floats
 from btclust.methods.mixture.nonzeros import term_ratios
@@ -86,39 +86,37 @@ class Fit:
         self._pass(np.arange(self.sample.slices), self.pinned, score=False, move=True)
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #29ce4ad2
-@leaf_kernel
-def _fill_changes(scores: Floats, alone: Floats, is_kept: Bools, choices: Ints, changes: Floats) -> None:
-    """`choices` has each slice's own cluster, and its second and third choice. Those that have gone are replaced."""
-    for t in range(len(scores)):
-        own, second, third = choices[t, 0], choices[t, 1], choices[t, 2]
-        if not (is_kept[own] and is_kept[second] and is_kept[third]):
-            own = own if is_kept[own] else second
-            second = third = -1
-            for c in range(scores.shape[1]):
-                if is_kept[c] and c != own and (third < 0 or scores[t, c] > scores[t, third]):
-                    if second < 0 or scores[t, c] > scores[t, second]:
-                        second, third = c, second
-                    else:
-                        third = c
-            choices[t, 0], choices[t, 1], choices[t, 2] = own, second, third
-        to_beat = max(scores[t, second], alone[t])
-        next_to_beat = max(scores[t, third], alone[t]) if third >= 0 else alone[t]
-        changes[own] += (scores[t, second] - next_to_beat) - (scores[t, own] - to_beat)
-        changes[second] += to_beat - next_to_beat
+def _next_two(scores: Floats, labels: Ints) -> tuple[Ints, Floats]:
+    """Each slice's second and third choice, and their scores. `scores` is used up."""
+    slices = np.arange(len(labels))
+    choices, values = np.empty((2, len(labels)), np.int64), np.empty((2, len(labels)))
+    taken = labels
+    for rank in range(2):
+        scores[slices, taken] = -np.inf
+        taken = choices[rank] = scores.argmax(axis=1)
+        values[rank] = scores[slices, taken]
+    return choices, values
 
 
 def strongest(fit: Fit, alone: Floats, k: int) -> Ints:
     """The k clusters that are left when the weakest go, one by one. A cluster with a pinned slice stays."""
-    is_kept = np.append(np.ones(fit.k, bool), False)  # the last is for -1, a choice that is still to be found
-    choices = np.full((fit.sample.slices, 3), -1)
-    choices[:, 0] = fit.labels
-    protected = fit.labels[fit.pinned]
+    labels = fit.labels.copy()
+    own = fit.scores[np.arange(len(labels)), labels]
+    choices, values = _next_two(fit.scores.copy(), labels)
+    gone = np.zeros(fit.k)  # minus infinity for the clusters that have gone
+    protected = labels[fit.pinned]
     for _ in range(fit.k - k):
-        changes = np.where(is_kept, 0, -np.inf)
+        to_beat, next_to_beat = np.maximum(values, alone)
+        changes = gone + np.bincount(labels, (values[0] - next_to_beat) - (own - to_beat), fit.k)
+        changes += np.bincount(choices[0], to_beat - next_to_beat, fit.k)
         changes[protected] = -np.inf
-        _fill_changes(fit.scores, alone, is_kept, choices, changes)
-        is_kept[changes.argmax()] = False
-    return np.flatnonzero(is_kept)
+        weakest = changes.argmax()
+        gone[weakest] = -np.inf
+        orphans = labels == weakest
+        touched = np.flatnonzero(orphans | (choices == weakest).any(axis=0))
+        labels[orphans], own[orphans] = choices[0, orphans], values[0, orphans]
+        choices[:, touched], values[:, touched] = _next_two(fit.scores[touched] + gone, labels[touched])
+    return np.flatnonzero(gone == 0)
 
 # %% ../../../../nbs/internals/methods/mixture/fitting/fits.ipynb #30c11922
 _LEAST_HALF = 2  # slices: one alone has nobody to be predicted by
