@@ -83,6 +83,15 @@ def test_a_version_2_mixture_still_loads_and_predicts():
     assert set(model.centroid_frame().query("cluster == 1")["name"]) == {"SFO", "SEA", "DEN", 3, 4, 5}
 
 
+def test_a_version_3_mixture_still_loads_predicts_and_explains():
+    model = load(VERSION_1.with_name("model_version_3_mixture.npz"))
+    X = BoolTensor.from_dense(toy_flights(), names=TOY_NAMES)
+    assert model.titles == ["south", "west"] and model.stability.tolist() == [1] * 8
+    assert model.labels.tolist() == model.predict(X).tolist() == [0, 1, 0, 0, 1, 1, 0, 1]
+    why = model.explain(X, TOY_NAMES[2][2])
+    assert np.isclose(why["nats"].sum() + why.attrs["prior"], model.evidence[2], atol=1e-3)
+
+
 def test_a_version_2_decomposition_still_loads_and_predicts():
     model = load(VERSION_2["decomposition"])
     assert (model.k, model.weight, model.cost, model.curve.shape) == (2, 1.5, 6.5, (11, 4))
