@@ -121,7 +121,8 @@ def test_frames(values):
 
 
 def test_no_task_sees_more_than_its_share_of_ones_or_slices(monkeypatch):
-    monkeypatch.setattr(shuffle, "_TASK_ONES", 5000)
+    monkeypatch.setattr(shuffle, "_PARTITION_ONES", 5000)
+    monkeypatch.setattr(shuffle, "_BATCH_ONES", 4000)
     seen, plain = [], names._bucket
     monkeypatch.setattr(names, "_bucket", lambda parcels: seen.append(plain(parcels)) or seen[-1])
     table = pd.DataFrame(np.random.default_rng(0).integers((900, 900, 3000), size=(40_000, 3)), columns=list("abc"))

@@ -27,7 +27,7 @@ from btclust.core.tensor import build_layout, layout_for
 from btclust.distributed.tasks import client_of, task, thread_count
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #f0b9712f
-_TASK_ONES = 4_000_000  # a task on so many takes about 200 MB
+_BATCH_ONES = 1_000_000  # with four times as many, the copies can outrun the spilling of a worker of 2 GB
 
 
 def _parcels(source: int, pieces: Iterable[Any]) -> pd.DataFrame:
@@ -51,7 +51,7 @@ def shuffled(
     """The parcels for each of `count` targets. `cut(chunk, batch, *more)` gives a piece for each of them."""
     sent: list[Delayed] = []
     for chunk, size in zip(chunks, sizes, strict=True):
-        ends = np.linspace(0, size, max(1, ceil(size / _TASK_ONES)) + 1).astype(int).tolist()
+        ends = np.linspace(0, size, max(1, ceil(size / _BATCH_ONES)) + 1).astype(int).tolist()
         for start, stop in pairwise(ends):
             sent.append(task(_cut_and_pack, len(sent), cut, chunk, slice(start, stop), *more))
     method = "p2p" if client_of() else "tasks"
@@ -59,9 +59,12 @@ def shuffled(
     return frame.set_index("target", divisions=list(range(count + 1)), shuffle_method=method).to_delayed()
 
 # %% ../../nbs/internals/distributed/shuffle.ipynb #4f93bdff
+_PARTITION_ONES = 4_000_000  # 32 MB to keep, 96 MB with all three indexes, and about 200 MB to build
+
+
 def partition_count(ones: int) -> int:
     threads = thread_count()
-    return threads * max(1, ceil(ones / (threads * _TASK_ONES)))
+    return threads * max(1, ceil(ones / (threads * _PARTITION_ONES)))
 
 
 def range_bounds(loads: NDArray[Any], count: int | None) -> Ints:
