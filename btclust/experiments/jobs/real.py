@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from btclust.datasets.real import DATASETS
-from btclust.experiments.comparison import BASELINES, OURS, fit_and_score
+from btclust.experiments.comparison import OURS, fit_and_score
 from btclust.experiments.tables import Job, Row, Setting, grid
 from btclust.methods.selection.selection import select
 
